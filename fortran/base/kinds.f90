@@ -1,0 +1,11 @@
+!> Kinds and constants.
+module strewn_kinds
+  use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
+  implicit none
+  private
+
+  integer, parameter, public :: wp = c_double
+  integer, parameter, public :: i8 = c_int64_t
+  real(wp), parameter, public :: pi = acos(-1.0_wp)
+  real(wp), parameter, public :: eps = epsilon(1.0_wp)
+end module strewn_kinds

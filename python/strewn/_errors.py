@@ -1,0 +1,38 @@
+"""The exceptions and the warning that users can catch."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used; the message names the cause."""
+
+
+class TooLargeError(MemoryError):
+    """The job needs more than the memory available, or passes a stated limit."""
+
+
+class SolverError(RuntimeError):
+    """The equations could not be solved to the accuracy promised."""
+
+
+class StrewnWarning(UserWarning):
+    """The result is usable but may not be what was wanted; the message gives the remedy."""
+
+
+class NotFittedError(InputError, AttributeError):
+    """The model was used before ``fit``. An AttributeError too, so that ``hasattr`` works."""
+
+
+for _public in (InputError, TooLargeError, SolverError, StrewnWarning):
+    _public.__module__ = "strewn"
+
+
+def warn(message: str) -> None:
+    """Give a StrewnWarning that points at the caller's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("strewn."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StrewnWarning, stacklevel=level)

@@ -1,0 +1,28 @@
+"""Data that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).parent / "data"
+
+
+def read_csv(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def cobar(response="width"):
+    """The Cobar mine data of O'Connor and Leach (1979)."""
+    table = read_csv(DATA / "cobar.csv")
+    return np.column_stack([table["x"], table["y"]]), table[response]
+
+
+def wave(points):
+    return np.sin(4 * points[:, 0]) * np.cos(3 * points[:, -1])
+
+
+def scattered(n=200, d=2, noise=0.0, seed=0):
+    """Uniform sites in the unit cube, and the wave there."""
+    random = np.random.default_rng(seed)
+    sites = random.random((n, d))
+    return sites, wave(sites) + noise * random.standard_normal(n)
