@@ -49,7 +49,7 @@ numerics_args = ['-ffp-contract=off']
 
 if get_option('python')
   scipy_lapack = custom_target(input: lapack_table, output: 'lapack_scipy.f90',
-    command: [write_lapack, 'scipy', '@INPUT@', '@OUTPUT@'])
+    command: [write_lapack, 'scipy', '@OUTPUT@', '@INPUT@'])
   numerics_library = static_library('numerics', numerics, scipy_lapack, fortran_args: numerics_args, pic: true,
     link_with: [base_library, loop_libraries])
   subdir('bindings')
@@ -57,6 +57,6 @@ endif
 
 if get_option('netlib')
   system_lapack = custom_target(input: lapack_table, output: 'lapack_system.f90',
-    command: [write_lapack, 'system', '@INPUT@', '@OUTPUT@'])
+    command: [write_lapack, 'system', '@OUTPUT@', '@INPUT@'])
   subdir('netlib')
 endif

@@ -45,8 +45,9 @@ def scipy_body(table: dict[str, str]) -> list[str]:
     return [*lines, "end subroutine"]
 
 
-def main(provider: str, source: str, target: str) -> None:
-    rows = [line.split() for line in Path(source).read_text().splitlines() if not line.startswith("#")]
+def main(provider: str, target: str, *sources: str) -> None:
+    lines = [line for source in sources for line in Path(source).read_text().splitlines()]
+    rows = [line.split() for line in lines if not line.startswith("#")]
     table = {row[0]: row[1] for row in rows if row}
     body = scipy_body(table) if provider == "scipy" else system_body(table)
     head = ["module strewn_lapack", "use, intrinsic :: iso_c_binding", "implicit none", "private"]
