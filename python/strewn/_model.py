@@ -1,15 +1,21 @@
 """What every model has: settings, prediction, grids and files."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import IO, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from ._checks import all_finite, as_columns, as_points
+from ._dask import as_dask_array, lazy_predict
+from ._describe import call_text, fit_rows, summarise
 from ._errors import InputError, NotFittedError
+from ._extras import need
+from ._grid import evaluate_grid, label, read_crs
 from ._observations import Observations
+from ._plot import plot_model, plot_search
 from ._records import Record
 from ._threads import count_workers
 from ._types import Floats
@@ -41,6 +47,7 @@ class Model(Generic[Fit]):
     """Base of the models. A subclass's constructor only stores its arguments, and ``fit`` sets ``_surface``."""
 
     _kinds: ClassVar[dict[str, type["Model[Any]"]]] = {}
+    _estimator_type = "regressor"  # for scikit-learn before 1.6
     _surface: Fit
     workers: int | None
 
@@ -75,8 +82,10 @@ class Model(Generic[Fit]):
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
 
-        A point with a NaN coordinate gives NaN.
+        A point with a NaN coordinate gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
+        if (lazy_points := as_dask_array(X)) is not None:
+            return lazy_predict(self, lazy_points, bool(return_std))
         points = self._points(X)
         values = self._evaluate(self._fit.values, points)
         return (values, self._evaluate(self._fit.std, points)) if return_std else values
@@ -92,6 +101,113 @@ class Model(Generic[Fit]):
         missed = np.average((actual - predicted) ** 2, axis=0, weights=sample_weight)
         spread = np.average((actual - np.average(actual, 0, sample_weight)) ** 2, axis=0, weights=sample_weight)
         return float(np.mean(1 - np.divide(missed, spread, out=np.sign(missed), where=spread > 0)))
+
+    def grid(
+        self,
+        shape: Any = None,
+        *,
+        spacing: Any = None,
+        region: Any = None,
+        mask: Any = None,
+        chunks: Any = None,
+        return_std: bool = False,
+        crs: Any = None,
+    ) -> Any:
+        """The surface on a regular grid, as an ``xarray.DataArray`` with dims (x,), (y, x) or (z, y, x).
+
+        Several responses add a last dimension, ``response``.
+
+        Parameters
+        ----------
+        shape : the result's shape, (ny, nx), or one count for every axis. The outer nodes lie on the region's edges.
+        spacing : the distance between nodes, or (dx, dy), instead of ``shape``.
+        region : (x_min, x_max, y_min, y_max). By default the box around the sites, or the model's window.
+        mask : which nodes to keep; the rest are NaN. "hull" is the sites' convex hull, a number is a distance from
+            the nearest site, and a polygon is its vertices or anything with ``__geo_interface__``.
+        chunks : Dask chunks, such as 2000 or "auto". The grid is then lazy, and can be larger than memory.
+        return_std : also return the grid of standard errors.
+        crs : the coordinates' reference system, such as "EPSG:32633", recorded for ``to_netcdf`` and ``to_zarr``.
+        """
+        need("xarray", "a labelled grid")
+        crs = read_crs(crs)
+        arrays = label(evaluate_grid(self, shape, spacing, region, mask, chunks, bool(return_std)), crs)
+        return tuple(arrays) if return_std else arrays[0]
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        std: bool = False,
+        sites: bool = True,
+        response: int = 0,
+        shape: Any = None,
+        spacing: Any = None,
+        region: Any = None,
+        mask: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Draw contours of the surface, or with ``std`` of its standard error, and return the Matplotlib axes.
+
+        One dimension gives a curve, with a band for ``std``. Three give a slice, by default at the middle of z;
+        a ``region`` with two equal limits picks another. ``shape``, ``spacing``, ``region`` and ``mask`` are those
+        of ``grid``, and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
+        """
+        lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask}
+        return plot_model(self, ax, bool(std), sites, response, lattice, style)
+
+    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
+        """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes."""
+        return plot_search(self, ax, response)
+
+    def summary(self) -> str:
+        """The settings, the data used and what the fit found, as a few lines of text."""
+        return summarise(self)
+
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write the fitted model for ``strewn.load``: a versioned ``.npz`` with no pickle, replaced atomically."""
+        from ._archive import save  # which needs this module to find the models
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return call_text(self)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_surface" in self.__dict__
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags, Tags, TargetTags  # only scikit-learn calls this
+
+        return Tags("regressor", TargetTags(required=True, multi_output=True), regressor_tags=RegressorTags())
+
+    def _axis_names(self) -> tuple[str, ...]:
+        """What grids and plots call the coordinates."""
+        d = self.n_features_in_
+        return tuple("xyz"[:d]) if d <= 3 else tuple(f"x{axis}" for axis in range(d))
+
+    def _on_sphere(self) -> bool:
+        """Whether the coordinates are longitude and latitude in degrees."""
+        return self._axis_names() == ("lon", "lat")
+
+    def _default_region(self) -> Floats:
+        """The corners of the box that a grid covers unless told otherwise, (2, d)."""
+        return self._fit.data.bounds
+
+    def _site_points(self) -> Floats:
+        """Where the data are, for masks and plots, (n, d)."""
+        return self._fit.data.sites
+
+    def _at_nodes(self, points: Floats, std: bool) -> tuple[Floats, ...]:
+        """The predictions, and perhaps their standard errors, at rows of coordinates named by ``_axis_names``."""
+        return self.predict(points, return_std=True) if std else (self.predict(points),)
+
+    def _summary_rows(self) -> dict[str, str]:
+        """The lines of ``summary``, by label."""
+        return fit_rows(self)
+
+    def _response_shape(self) -> tuple[int, ...]:
+        data = self._fit.data
+        return () if data.single else data.values.shape[1:]
 
     def _points(self, X: Any) -> Floats:
         """Query points as the surface takes them."""

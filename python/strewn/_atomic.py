@@ -1,0 +1,44 @@
+"""Files that are replaced whole or not at all."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], *, folder: bool = False) -> Iterator[Path]:
+    """Give a draft path to write, which takes the place of ``path`` if the block succeeds.
+
+    With ``folder`` the draft is a directory, such as a Zarr store.
+    """
+    given = Path(path).expanduser()
+    if given.is_dir() and not folder:
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if given.exists() and not (given.is_file() or given.is_dir()):
+        yield given  # a pipe or a device is written to, never replaced
+        return
+    target = given.resolve()
+    try:
+        # Beside the target, because a rename is atomic only within one file system.
+        scratch = Path(tempfile.mkdtemp(prefix=".strewn-draft-", dir=target.parent))
+    except OSError as failure:
+        raise OSError(failure.errno, failure.strerror, str(path)) from None
+    try:
+        draft = scratch / f"new{given.suffix}"
+        yield draft
+        if not folder:
+            with open(draft, "rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+        elif target.exists():
+            target.rename(scratch / "old")
+        os.replace(draft, target)
+    finally:
+        if not target.exists() and (scratch / "old").exists():
+            (scratch / "old").rename(target)
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import strewn
+from grid.ramp import Ramp, ramp
+from strewn._grid import evaluate
+
+BOX = [[1, 10], [4, 10], [1, 12], [4, 12]]
+
+
+def test_dims_are_y_then_x_and_outer_nodes_lie_on_the_region():
+    grid = Ramp().fit(BOX).grid(shape=(5, 7))
+    assert grid.dims == ("y", "x")
+    np.testing.assert_array_equal(grid.x, np.linspace(1, 4, 7))
+    np.testing.assert_array_equal(grid.y, np.linspace(10, 12, 5))
+    np.testing.assert_array_equal(grid, ramp(grid.x, grid.y).T)
+
+
+@pytest.mark.parametrize("block", [1, 3, 9, 30, 10**6])
+@pytest.mark.parametrize("shape", [(7,), (3, 4), (2, 3, 4)])
+def test_every_dimension_and_block_size_with_responses_and_errors(shape, block, monkeypatch):
+    monkeypatch.setattr(evaluate, "BLOCK_NODES", block)
+    d = len(shape)
+    grid, std = Ramp().fit([[0] * d, [1] * d], np.zeros((2, 2))).grid(shape, return_std=True)
+    assert grid.dims == (*"zyx"[-d:], "response")
+    expected = ramp(*(grid[name] for name in "xyz"[:d])).T
+    np.testing.assert_array_equal(grid.sel(response=1), 2 * expected)
+    np.testing.assert_array_equal(std.sel(response=0), expected / 10)
+
+
+def test_spacing_is_kept_exactly():
+    model = Ramp().fit(BOX)
+    covering = model.grid(spacing=(0.7, 0.5))
+    np.testing.assert_allclose(covering.x, 1 + 0.7 * np.arange(6))
+    np.testing.assert_allclose(covering.y, 10 + 0.5 * np.arange(5))
+    within = model.grid(spacing=0.1, region=(0, 0.3, 0, 0.25))
+    assert within.shape == (3, 4)
+    assert within.x[-1] == 0.3
+
+
+def test_default_cells_are_square_unless_the_axes_are_unlike():
+    grid = Ramp().fit(BOX).grid()
+    assert np.diff(grid.x) == pytest.approx(np.diff(grid.y)[0])
+    assert grid.y[-1] >= 12
+    assert Ramp().fit([[0, 0], [1, 1e4]]).grid().shape == (201, 201)
+
+
+def test_equal_limits_give_a_slice():
+    grid = Ramp().fit(np.eye(3)).grid(4, region=(0, 1, 0, 1, 0.5, 0.5))
+    assert grid.shape == (1, 4, 4)
+    assert grid[0, 0, 0] == 5000
+
+
+def test_latitudes_stop_at_the_pole():
+    globe = Ramp(names=("lon", "lat")).fit([[-180, -90], [180, 90]])
+    grid = globe.grid(spacing=7)
+    assert grid.dims == ("lat", "lon")
+    assert grid.lat[-1] == 85
+    assert grid.lat.units == "degrees_north"
+    with pytest.raises(strewn.InputError, match="latitudes"):
+        globe.grid(region=(0, 1, 0, 91))
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        ({"shape": 5, "spacing": 1}, "not both"),
+        ({"shape": (5,)}, r"\(y, x\)"),
+        ({"shape": (5, 0)}, "at least 1"),
+        ({"shape": 2.5}, "whole number"),
+        ({"shape": (3, 3), "region": (0, 0, 0, 1)}, "no width"),
+        ({"spacing": 0}, "positive"),
+        ({"spacing": np.nan}, "positive"),
+        ({"region": (0, 1, 2)}, "4 finite numbers"),
+        ({"region": (1, 0, 0, 1)}, "least value before"),
+        ({"mask": "convex"}, "hull"),
+        ({"mask": True}, "distance"),
+        ({"mask": -1}, "positive"),
+        ({"mask": [[0, 0], [1, 1]]}, "three or more"),
+        ({"mask": {"type": "Point", "coordinates": [0, 0]}}, "polygons"),
+        ({"mask": {"type": "Polygon"}}, "GeoJSON"),
+        ({"chunks": 0}, "chunks"),
+        ({"chunks": (1, 2, 3)}, "chunks"),
+        ({"crs": "EPSG:0"}, "reference system"),
+    ],
+)
+def test_bad_requests_name_the_cause(request_, cause):
+    with pytest.raises(strewn.InputError, match=cause):
+        Ramp().fit(BOX).grid(**request_)
+
+
+@pytest.mark.parametrize(
+    ("request_", "remedy"),
+    [({"spacing": 1e-300}, "limits"), ({"shape": 900_000}, "chunks="), ({"shape": 9000, "chunks": 2}, "larger ones")],
+)
+def test_huge_grids_are_refused_at_once(request_, remedy):
+    with pytest.raises(strewn.TooLargeError, match=remedy):
+        Ramp().fit(BOX).grid(**request_)
+
+
+def test_unfitted_and_four_dimensional_models_are_refused():
+    with pytest.raises(strewn.InputError, match="not fitted"):
+        Ramp().grid()
+    with pytest.raises(strewn.InputError, match="1 to 3 axes"):
+        Ramp().fit(np.eye(4)).grid()
