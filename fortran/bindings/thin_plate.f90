@@ -1,16 +1,16 @@
 ! The thin-plate basis: kernel matrices, kernel sums and monomials.
 
-subroutine thin_plate_columns(n, d, m, sites, site_scales, points, point_scales, order, top, drop, matrix)
+subroutine thin_plate_columns(n, d, m, sites, points, order, matrix)
   use strewn_kinds, only: wp
   use strewn_thin_plate, only: kernel_columns
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, m
-  integer, intent(in) :: n, d, m, order, top, drop
-  real(wp), intent(in) :: sites(n, d), site_scales(n), points(d, m), point_scales(m)
-  real(wp), intent(inout) :: matrix(n, m)
+  integer, intent(in) :: n, d, m, order
+  real(wp), intent(in) :: sites(n, d), points(d, m)
+  real(wp), intent(out) :: matrix(n, m)
 
-  call kernel_columns(n, d, m, sites, site_scales, points, point_scales, order, top, drop, matrix)
+  call kernel_columns(n, d, m, sites, points, order, matrix)
 end subroutine thin_plate_columns
 
 !> Sums of the kernel, or of its first or second derivatives; width is k*d**derivative.

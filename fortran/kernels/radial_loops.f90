@@ -10,19 +10,18 @@ module strewn_radial_loops
 
 contains
 
-  !> column(i) = factor*scales(i)*phi(|point - site i|)
-  subroutine radial_column(n, d, sites, stride, point, power, factor, scales, column)
+  !> column(i) = factor*phi(|point - site i|)
+  subroutine radial_column(n, d, sites, stride, point, power, factor, column)
     integer, intent(in) :: n, d, stride, power
-    real(wp), intent(in) :: sites(stride, *), point(d), factor, scales(n)
+    real(wp), intent(in) :: sites(stride, *), point(d), factor
     real(wp), intent(out) :: column(n)
-    real(wp) :: r2(strip), phi(strip)
+    real(wp) :: r2(strip)
     integer :: first, count
 
     do first = 1, n, strip
       count = min(strip, n - first + 1)
       call squared_distances(count, d, sites(first, 1), stride, point, r2)
-      call radial_form(count, r2, power, 1.0_wp, 0.0_wp, phi)
-      column(first:first + count - 1) = factor*scales(first:first + count - 1)*phi(:count)
+      call radial_form(count, r2, power, factor, 0.0_wp, column(first))
     end do
   end subroutine radial_column
 
@@ -150,26 +149,6 @@ contains
     end do
   end subroutine radial_form
 
-  !> Sixteen running sums hide the latency of the additions, and fix their order on every processor.
-  pure real(wp) function dot(n, x, y)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: x(n), y(n)
-    real(wp) :: lanes(16)
-    integer :: i, lane
-
-    lanes = 0
-    do i = 0, n - 16, 16
-      !$omp simd
-      do lane = 1, 16
-        lanes(lane) = lanes(lane) + x(i + lane)*y(i + lane)
-      end do
-    end do
-    lanes(1:4) = (lanes(1:4) + lanes(5:8)) + (lanes(9:12) + lanes(13:16))
-    dot = (lanes(1) + lanes(3)) + (lanes(2) + lanes(4))
-    do i = n - mod(n, 16) + 1, n
-      dot = dot + x(i)*y(i)
-    end do
-  end function dot
-
+  include "dot.inc"
   include "inline_log.inc"
 end module strewn_radial_loops

@@ -23,21 +23,17 @@ contains
     end if
   end function kernel_constant
 
-  !> matrix(i, p) = site_scales(i)*point_scales(p)*E(|point p - site i|), for rows from `top` + (p - 1)*`drop`.
-  !> A drop of 1 fills a lower triangle, and 0 the whole.
-  subroutine kernel_columns(n, d, m, sites, site_scales, points, point_scales, order, top, drop, matrix)
-    integer, intent(in) :: n, d, m, order, top, drop
-    real(wp), intent(in) :: sites(n, d), site_scales(n), points(d, m), point_scales(m)
-    real(wp), intent(inout) :: matrix(n, m)
+  !> matrix(i, p) = E(|point p - site i|)
+  subroutine kernel_columns(n, d, m, sites, points, order, matrix)
+    integer, intent(in) :: n, d, m, order
+    real(wp), intent(in) :: sites(n, d), points(d, m)
+    real(wp), intent(out) :: matrix(n, m)
     real(wp) :: constant
-    integer :: p, row
+    integer :: p
 
     constant = kernel_constant(d, order)
     do p = 1, m
-      row = top + (p - 1)*drop
-      if (row > n) exit
-      call radial_column(n - row + 1, d, sites(row, 1), n, points(:, p), 2*order - d, constant*point_scales(p), &
-                         site_scales(row:), matrix(row:, p))
+      call radial_column(n, d, sites, n, points(:, p), 2*order - d, constant, matrix(:, p))
     end do
   end subroutine kernel_columns
 

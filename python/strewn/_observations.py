@@ -62,6 +62,11 @@ class Pooled:
         """The number of observations."""
         return len(self.group)
 
+    @property
+    def rows(self) -> Floats:
+        """The sites, followed by any covariates."""
+        return np.hstack([self.sites, self.covariates]) if self.covariates.size else self.sites
+
     def rss(self, fitted: Floats) -> Floats:
         """The weighted sum of squares over all observations, (k,), given fitted values (u, k)."""
         return self.scatter + self.weights @ (self.values - fitted) ** 2

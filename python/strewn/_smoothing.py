@@ -28,7 +28,7 @@ class Request(NamedTuple):
 
     def in_units(self, unit: float) -> "Request":
         """The request for a solver whose smoothing of 1 is the user's ``unit``."""
-        return Request("fixed", min(self.target / unit, 1e150)) if self.rule == "fixed" else self
+        return Request("fixed", min(self.target / unit, 1e100)) if self.rule == "fixed" else self
 
     def require_df_within(self, least: int, most: int) -> None:
         if self.rule == "df" and not least <= self.target <= most:
@@ -127,6 +127,9 @@ class SmoothSurface(Surface):
 
     @lazy
     def gcv(self) -> Floats:
+        return self.find_gcv()
+
+    def find_gcv(self) -> Floats:
         """n rss/(n - df)²; NaN where that is 0/0."""
         spare = len(self.fitted) - self.df
         return np.divide(len(self.fitted) * self.variance, spare, out=np.full_like(spare, np.nan), where=spare > 0)

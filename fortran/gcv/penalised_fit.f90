@@ -1,0 +1,179 @@
+!> The penalised least-squares engine: solves (K + rho I) xi + T beta = y with T'xi = 0, choosing rho if asked.
+!> Weights are already folded into K, T and y.
+module strewn_penalised_fit
+  use strewn_kinds, only: wp, eps
+  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis
+  use strewn_choice, only: rule_fixed, rule_df, search_limits, choose_smoothing
+  use strewn_criterion, only: reduced_problem, scores, prepare_problem, evaluate
+  use strewn_dense_factors, only: cholesky, diagonal_size
+  use strewn_lapack, only: dgemm, dpotrs, dtrmm
+  use strewn_null_space, only: reflection, factor_columns, rotate, rotate_symmetric, solve_triangle
+  use strewn_status, only: status_ok, status_no_memory
+  implicit none
+  private
+  public :: fit_request, fit_outcome, penalised_fit, separate_null_space, recover_coefficients
+
+  type :: fit_request
+    integer :: rule = rule_fixed
+    real(wp) :: target = 0 !! rho, or df
+    real(wp) :: jitter = 0 !! the least rho for a factorisation, as a share of the matrix's norm
+    integer :: observations = 0, unpenalised = 0
+    logical :: normal_equations = .false. !! see reduced_problem
+  end type fit_request
+
+  type :: fit_outcome
+    real(wp) :: rho = 0, penalty = 0
+    real(wp) :: df = 0 !! only after a search
+    integer :: at_limit = 0
+  end type fit_outcome
+
+contains
+
+  !> Factors T and replaces the lower triangle of K by that of Q'KQ, whose trailing block is B = F2'K F2.
+  subroutine separate_null_space(terms, a, q, status)
+    real(wp), intent(in) :: terms(:, :) !! (n, h), h <= n
+    real(wp), intent(inout) :: a(size(terms, 1), *)
+    type(reflection), intent(out) :: q
+    integer, intent(out) :: status
+
+    call factor_columns(terms, q, status)
+    if (status == status_ok) call rotate_symmetric(q, a, q%n, status)
+  end subroutine separate_null_space
+
+  !> On entry y holds F1'y above F2'xi; on return, xi.
+  subroutine recover_coefficients(q, a, k, y, beta, status)
+    type(reflection), intent(in) :: q
+    integer, intent(in) :: k
+    real(wp), intent(in) :: a(q%n, q%n) !! only the first h columns of Q'KQ are read
+    real(wp), intent(inout) :: y(q%n, k)
+    real(wp), intent(out) :: beta(q%h, k)
+    integer, intent(out) :: status
+
+    associate (n => q%n, h => q%h)
+      beta = y(:h, :)
+      if (h > 0 .and. n > h) call dgemm("T", "N", h, k, n - h, -1.0_wp, a(h + 1, 1), n, y(h + 1, 1), n, 1.0_wp, beta, h)
+      call solve_triangle(q, "N", k, beta, h)
+      y(:h, :) = 0
+      call rotate(q, "N", k, y, n, status)
+    end associate
+  end subroutine recover_coefficients
+
+  subroutine penalised_fit(n, h, k, a, terms, y, constant, request, beta, outcome, curve, monitor, status)
+    integer, intent(in) :: n, h, k
+    real(wp), intent(inout) :: a(n, n) !! the lower triangle of K; destroyed
+    real(wp), intent(in) :: terms(n, h) !! of full rank
+    real(wp), intent(inout) :: y(n, k) !! becomes xi
+    real(wp), intent(in) :: constant(k) !! see reduced_problem
+    type(fit_request), intent(in) :: request
+    real(wp), intent(out) :: beta(h, k)
+    type(fit_outcome), intent(out) :: outcome(k)
+    real(wp), intent(out) :: curve(:, :, :) !! (points, 3, k); zeros without a search
+    real(wp), intent(inout), volatile :: monitor(2)
+    integer, intent(out) :: status
+    type(reflection) :: q
+    real(wp), allocatable :: z(:, :)
+    real(wp) :: norm
+    integer :: corner, j
+
+    curve = 0
+    allocate (z(n - h, k), stat=status)
+    if (status /= 0) status = status_no_memory
+    if (status == status_ok) call separate_null_space(terms, a, q, status)
+    if (status == status_ok) call rotate(q, "T", k, y, n, status)
+    if (status /= status_ok) return
+    do j = 1, k
+      ! What rounding leaves of data in the null space is no signal to search for.
+      if (norm2(y(h + 1:, j)) <= 16*sqrt(real(n, wp))*eps*norm2(y(:h, j))) y(h + 1:, j) = 0
+    end do
+    z(:, :) = y(h + 1:, :)
+    norm = diagonal_size(a)
+    corner = min(h + 1, n)
+    if (request%rule == rule_fixed) then
+      call solve_fixed(n - h, k, a(corner, corner), n, max(request%target, request%jitter*norm), z, outcome, &
+                       monitor, status)
+      outcome%rho = request%target
+    else
+      call search_and_solve(n - h, k, a(corner, corner), n, norm, z, constant, request, outcome, curve, monitor, status)
+    end if
+    if (status /= status_ok) return
+    y(h + 1:, :) = z
+    call recover_coefficients(q, a, k, y, beta, status)
+  end subroutine penalised_fit
+
+  !> z becomes x = inverse(B + rho I) z, by one Cholesky factorisation.
+  subroutine solve_fixed(m, k, b, stride, rho, z, outcome, monitor, status)
+    integer, intent(in) :: m, k, stride
+    real(wp), intent(inout) :: b(stride, *), z(m, k)
+    real(wp), intent(in) :: rho
+    type(fit_outcome), intent(inout) :: outcome(k)
+    real(wp), intent(inout), volatile :: monitor(2)
+    integer, intent(out) :: status
+    real(wp), allocatable :: below(:, :), excess(:), pivots(:)
+    integer :: i, j, info
+
+    allocate (below(m, k), excess(m), pivots(m), stat=status)
+    if (status /= 0) status = status_no_memory
+    if (status /= status_ok .or. m == 0) return
+    do i = 1, m
+      excess(i) = b(i, i)
+    end do
+    call cholesky(m, b, stride, rho, monitor, status)
+    if (status /= status_ok) return
+    call dpotrs("L", m, k, b, stride, z, m, info)
+    ! x'Bx = |L'x|**2 - rho |x|**2 would cancel for large rho, so L's diagonal is taken apart from the rest.
+    do i = 1, m
+      pivots(i) = b(i, i)
+      b(i, i) = 0
+      excess(i + 1:) = excess(i + 1:) - b(i + 1:m, i)**2
+    end do
+    below(:, :) = z
+    call dtrmm("L", "L", "T", "N", m, k, 1.0_wp, b, stride, below, m)
+    do j = 1, k
+      outcome(j)%penalty = max(0.0_wp, sum(excess*z(:, j)**2 + below(:, j)*(2*pivots*z(:, j) + below(:, j))))
+    end do
+  end subroutine solve_fixed
+
+  !> The same, with rho chosen for each column of z from one reduction of B.
+  subroutine search_and_solve(m, k, b, stride, norm, z, constant, request, outcome, curve, monitor, status)
+    integer, intent(in) :: m, k, stride
+    real(wp), intent(inout) :: b(stride, *), z(m, k)
+    real(wp), intent(in) :: norm, constant(k)
+    type(fit_request), intent(in) :: request
+    type(fit_outcome), intent(inout) :: outcome(k)
+    real(wp), intent(inout) :: curve(:, :, :)
+    real(wp), intent(inout), volatile :: monitor(2)
+    integer, intent(out) :: status
+    type(band_form) :: form
+    type(reduced_problem) :: problem
+    type(scores) :: score
+    real(wp), allocatable :: reduced(:, :)
+    real(wp) :: lowest, limits(2)
+    integer :: j
+
+    call reduce_to_band(m, b, stride, z, form, monitor, status)
+    if (status == status_ok) call prepare_problem(problem, m, request%observations, request%unpenalised, status)
+    if (status /= status_ok) return
+    allocate (reduced, source=z, stat=status)
+    if (status /= 0) status = status_no_memory
+    if (status == status_ok) call tridiagonalise(form, problem%diagonal, problem%off_diagonal, reduced, monitor, status)
+    if (status == status_ok) call search_limits(problem, norm, lowest, limits, status)
+    problem%normal_equations = request%normal_equations
+    do j = 1, k
+      if (status /= status_ok) return
+      problem%z(:) = reduced(:, j)
+      problem%constant = constant(j)
+      associate (rho => outcome(j)%rho, at_limit => outcome(j)%at_limit)
+        call choose_smoothing(problem, request%rule, request%target, lowest, limits, rho, at_limit, curve(:, :, j))
+        if (request%rule /= rule_df .and. .not. any(abs(problem%z) > 0)) then
+          rho = 10**limits(2)
+          at_limit = 0
+        end if
+        call evaluate(problem, rho, score)
+        call solve_band(form, rho, z(:, j), status)
+      end associate
+      outcome(j)%df = score%df
+      outcome(j)%penalty = max(0.0_wp, score%penalty)
+    end do
+    if (status == status_ok) call leave_band_basis(form, b, stride, k, z, status)
+  end subroutine search_and_solve
+end module strewn_penalised_fit

@@ -1,0 +1,5 @@
+"""Thin-plate splines."""
+
+from .model import ThinPlateSpline
+
+__all__ = ["ThinPlateSpline"]
