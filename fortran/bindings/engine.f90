@@ -82,17 +82,19 @@ subroutine engine_inverse_diagonal(n, h, k, a, unpenalised_columns, triangular, 
   if (status == 0) call inverse_diagonal(q, a, triangular /= 0, s(h + 1:, :), diagonal, status)
 end subroutine engine_inverse_diagonal
 
-subroutine engine_explained(n, h, k, m, a, unpenalised_columns, triangular, s, rho, kernel, terms, explained, status)
+!> The width is h again: f2py takes an empty array only along an extent that it has not met before.
+subroutine engine_explained(n, h, k, m, width, a, unpenalised_columns, triangular, s, rho, kernel, terms, &
+                            explained, status)
   use strewn_kinds, only: wp
   use strewn_null_space, only: reflection, factor_columns
   use strewn_posterior, only: explained_variance
   implicit none
   !f2py threadsafe
-  !f2py intent(hide) :: n, h, k, m
-  integer, intent(in) :: n, h, k, m, triangular
+  !f2py intent(hide) :: n, h, k, m, width
+  integer, intent(in) :: n, h, k, m, width, triangular
   real(wp), intent(in) :: a(n, n), unpenalised_columns(n, h), s(n, k), rho(k)
   real(wp), intent(inout) :: kernel(n, m)
-  real(wp), intent(in) :: terms(m, h)
+  real(wp), intent(in) :: terms(m, width)
   real(wp), intent(out) :: explained(k, m)
   integer, intent(out) :: status
   type(reflection) :: q

@@ -27,11 +27,10 @@ def rainfall(reference_data):
 def test_rainfall_choices_match_fields(rainfall):
     model = ThinPlateSpline().fit(*rainfall)
     assert model.gcv_ == pytest.approx(97575.28, abs=0.005)
-    # fields stops its search early, so its choice is only this close to the minimum.
-    assert model.smoothing_ == pytest.approx(0.069614, rel=1e-3)
-    assert model.df_ == pytest.approx(610.96, abs=0.2)
-    assert model.sigma_ == pytest.approx(250.829, abs=0.03)
-    assert ThinPlateSpline(smoothing="gml").fit(*rainfall).smoothing_ == pytest.approx(0.10935, rel=1e-3)
+    assert model.smoothing_ == pytest.approx(0.069614, abs=5e-7)
+    assert model.df_ == pytest.approx(610.96, abs=0.005)
+    assert model.sigma_ == pytest.approx(250.829, abs=0.001)
+    assert ThinPlateSpline(smoothing="gml").fit(*rainfall).smoothing_ == pytest.approx(0.10935, abs=5e-6)
 
 
 def test_rainfall_predictions_match_fields(rainfall, reference_data):
