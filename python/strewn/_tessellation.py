@@ -80,9 +80,12 @@ class Window:
             inside[doubtful] = within
         return inside
 
-    def require_holds(self, sites: Floats) -> None:
-        if not (inside := self.holds(sites)).all():
-            raise InputError(f"window must hold every site, but X lies outside it in {name_rows(~inside)}")
+    def require_holds(self, sites: Floats, left_out: Ints | None = None) -> None:
+        """``left_out`` lists the user's rows that are not among the sites, so that the message counts them."""
+        if (outside := ~self.holds(sites)).any():
+            if left_out is not None:
+                outside = np.insert(outside, np.clip(left_out - np.arange(len(left_out)), 0, len(sites)), False)
+            raise InputError(f"window must hold every site, but X lies outside it in {name_rows(outside)}")
 
 
 class Curve(NamedTuple):

@@ -1,0 +1,88 @@
+"""The choice of smoothing by GCV, GML or degrees of freedom."""
+
+import math
+
+import numpy as np
+
+from .._search import Choice, Trial, choose_smoothing
+from .._smoothing import Request
+from .._types import Floats
+from .smoother import Factored, Smoother
+
+MOST_EXACT_SITES = 30_000  # with more, GCV and GML estimate each trial's trace
+_MOST_SCANNED_SITES = 4_000
+_PROBES = 7
+_BAND = 3.0  # decades of smoothing that share their stiffness limits
+
+
+def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, request: Request) -> Choice:
+    """For pooled values (n, k) that stand for ``count`` observations, with ``scatter`` (k,) among replicates."""
+    weights, (n, k) = smoother.weights, values.shape
+    total = float(weights.sum())
+    # A plate of unit area has about √(total/smoothing)/8 degrees of freedom.
+    start = total / (8 * (request.target if request.rule == "df" else 2 * math.sqrt(n))) ** 2 / 2
+    balance = weights / smoother.penalty.value_stiffness  # the smoothing at which a site is half heeded
+    if request.rule == "df":
+        limits = 1e-8 * float(balance.min()), 1e8 * total
+    else:
+        limits = 1e-2 * min(float(np.quantile(balance, 0.1)), total), 10 * total
+
+    exact = n <= MOST_EXACT_SITES or request.rule == "df"
+    if not exact:
+        signs = 2.0 * np.random.default_rng(0).integers(2, size=(n, _PROBES)) - 1
+        values = np.column_stack([values, signs / np.sqrt(weights)[:, None]])
+    residuals = smoother.planes.remove(values)[0]
+    weighted = weights[:, None] * residuals
+    determinants = _Determinants(smoother, start)
+
+    def try_smoothing(smoothing: float) -> Trial:
+        if request.rule == "gml":
+            factored, log_determinant = determinants.at(smoothing)
+        else:
+            factored = smoother.at(smoothing)
+        jets = factored.bend(residuals, refine=exact)
+        misses = residuals - jets[:, 0]
+        rss = scatter + np.einsum("n,nk->k", weights, misses[:, :k] ** 2)
+        kept = np.einsum("nk,nk->k", weighted, misses)  # rss + smoothing × roughness
+        # As a ratio, the estimate is exact both at interpolation and at the plane.
+        df = factored.trace if exact else n - (n - 3) * kept[k:].sum() / np.vdot(weighted[:, k:], residuals[:, k:])
+        if request.rule != "gml":
+            return Trial(df, rss)
+        misfit = np.log(np.maximum(scatter + kept[:k], np.finfo(float).tiny))
+        return Trial(df, rss, misfit + (log_determinant + 3 * math.log(smoothing)) / max(count - 3, 1))
+
+    scan = n <= _MOST_SCANNED_SITES and request.rule != "df"
+    return choose_smoothing(try_smoothing, request, count, limits, start, tolerance=0.002 if scan else 0.04, scan=scan)
+
+
+class _Determinants:
+    """log det(R + L) up to one constant.
+
+    Capping a stiff link changes the fit in the eighth digit but the determinant outright. So the caps are held
+    fixed within bands of smoothing, and each band's determinant is matched to the next one's at their border.
+    """
+
+    def __init__(self, smoother: Smoother, centre: float) -> None:
+        self._smoother, self._centre = smoother, centre
+        self._offsets = {0: 0.0}
+
+    def at(self, smoothing: float) -> tuple[Factored, float]:
+        band = round(math.log10(smoothing / self._centre) / _BAND)
+        offset = self._offset(band)
+        factored = self._factorise(smoothing, band)
+        return factored, factored.log_determinant + offset
+
+    def _factorise(self, smoothing: float, band: int) -> Factored:
+        loads = self._smoother.weights / self._smoother.bounded(self._middle(band))
+        return self._smoother.at(smoothing, self._smoother.penalty.limits(loads))
+
+    def _middle(self, band: float) -> float:
+        return self._centre * 10 ** (_BAND * band)
+
+    def _offset(self, band: int) -> float:
+        if band not in self._offsets:
+            inner = band - (1 if band > 0 else -1)
+            border = self._middle((band + inner) / 2)
+            step = self._factorise(border, inner).log_determinant - self._factorise(border, band).log_determinant
+            self._offsets[band] = self._offset(inner) + step
+        return self._offsets[band]

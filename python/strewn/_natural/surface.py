@@ -1,0 +1,113 @@
+"""The fitted natural-neighbour spline."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._geometry import Frame
+from .._observations import Observations
+from .._records import lazy
+from .._smoothing import SmoothSurface
+from .._tessellation import Tessellation, Window, hilbert_order, tessellate
+from .._threads import count_workers
+from .._types import Floats, Ints
+from .bridge import Covariance, bridge, variances, with_ghosts
+from .smoother import Smoother
+
+
+class Layout(NamedTuple):
+    """The distinct sites in the frame, numbered along a Hilbert curve so that neighbours are close in memory."""
+
+    mesh: Tessellation
+    order: Ints  # the pooled row of each site
+    site_of: Ints  # the site of each observation
+
+
+def lay_out(data: Observations, frame: Frame, corners: Floats) -> Layout:
+    rounding = 4 * np.finfo(float).eps * np.abs(corners).max() / frame.size
+    window = Window(inward(frame, corners), float(rounding))
+    if not window.holds(inward(frame, np.stack(np.meshgrid(*data.bounds.T), axis=-1).reshape(4, 2))).all():
+        window.require_holds(inward(frame, data.sites), data.left_out)
+    sites = inward(frame, data.pooled.sites)
+    curve = hilbert_order(sites)
+    rank = np.empty_like(curve.order)
+    rank[curve.order] = np.arange(len(rank), dtype=np.int32)
+    mesh = tessellate(sites.take(curve.order, axis=0), window, curve.renumbered())
+    return Layout(mesh, curve.order, rank[data.pooled.group])
+
+
+def inward(frame: Frame, points: Floats) -> Floats:
+    """``frame.inward`` a column at a time, which is several times as fast. Overflow is outside any window."""
+    moved = np.empty(points.shape)
+    with np.errstate(over="ignore"):
+        for column, given, centre in zip(moved.T, points.T, frame.centre, strict=True):
+            np.subtract(given, centre, out=column)
+        moved /= frame.size
+    return moved
+
+
+@dataclass(frozen=True, eq=False)
+class NaturalSurface(SmoothSurface, tag="natural"):
+    """The values and gradients at the sites, and the window, fix the surface."""
+
+    frame: Frame
+    window: Floats  # (m, 2) corners, in the user's coordinates
+    slopes: Floats  # (n, 2, k) the gradient at each observation's site, in the user's units
+
+    def check(self) -> None:
+        super().check()
+        n, k = self.fitted.shape
+        self.expect(window=(None, 2), slopes=(n, 2, k))
+        self.require(self.data.sites.shape[1] == len(self.frame.centre) == 2 and len(self.window) >= 3, "window")
+        self.require(not self.data.covariates.size, "data")
+        extent = np.ptp(self.data.bounds, axis=0).max()
+        self.require(extent / 2 < self.frame.size < 4 * extent and np.all(self.frame.scale == 1), "frame")
+
+    @lazy
+    def workers(self) -> int:
+        """For the work that is put off until it is asked for."""
+        return count_workers(None)
+
+    @lazy
+    def layout(self) -> Layout:
+        return lay_out(self.data, self.frame, self.window)
+
+    @lazy
+    def jets(self) -> Floats:
+        member = np.empty_like(self.layout.order)
+        member[self.layout.site_of] = np.arange(len(self.fitted), dtype=np.int32)
+        fitted, slopes = self.fitted.take(member, axis=0), self.slopes.take(member, axis=0)
+        return with_ghosts(np.concatenate([fitted[:, None], slopes * self.frame.size], axis=1))
+
+    @lazy
+    def posteriors(self) -> dict[float, tuple[Floats, Covariance]]:
+        """The sites' leverages and covariance for each smoothing. The factors are too large to keep."""
+        smoother = Smoother(self.layout.mesh, self.data.pooled.weights[self.layout.order], self.workers)
+
+        def posterior(smoothing: float) -> tuple[Floats, Covariance]:
+            factored = smoother.at(smoothing / self.frame.size**2)
+            return factored.leverage, factored.covariance
+
+        return {smoothing: posterior(smoothing) for smoothing in set(self.smoothing.tolist())}
+
+    def values(self, points: Floats, workers: int) -> Floats:
+        return bridge(self.layout.mesh, self.jets, inward(self.frame, points), workers)[:, 0]
+
+    def gradients(self, points: Floats, workers: int) -> Floats:
+        slopes = bridge(self.layout.mesh, self.jets, inward(self.frame, points), workers, gradient=True)
+        slopes /= self.frame.size
+        return slopes
+
+    def std(self, points: Floats, workers: int) -> Floats:
+        mesh, points = self.layout.mesh, inward(self.frame, points)
+        if not self.variance.any():
+            return 0 * np.abs(bridge(mesh, self.jets, points, workers)[:, 0])
+        unit = {key: variances(mesh, covariance, points, workers) for key, (_, covariance) in self.posteriors.items()}
+        return np.sqrt(np.column_stack([unit[key] for key in self.smoothing.tolist()])) * np.sqrt(self.variance)
+
+    def find_leverage(self) -> Floats:
+        leverage = np.ones((len(self.layout.order), len(self.smoothing)))
+        if self.smoothing.any():
+            leverage[self.layout.order] = np.column_stack([self.posteriors[key][0] for key in self.smoothing.tolist()])
+        return leverage
