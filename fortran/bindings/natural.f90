@@ -84,8 +84,8 @@ subroutine natural_bridge(n, m, k, width, count, points, links, leaving, centres
   end if
 end subroutine natural_bridge
 
-subroutine natural_variances(n, m, entries, terms, count, points, links, leaving, centres, sides, box, square, keys, order, &
-                             starts, columns, blocks, plane, queries, variances, status)
+subroutine natural_variances(n, m, entries, terms, count, points, links, leaving, centres, sides, box, square, keys, &
+                             order, starts, columns, blocks, plane, queries, variances, status)
   use strewn_kinds, only: wp, i8
   use strewn_clipping, only: convex_window
   use strewn_delaunay, only: triangulation, view_triangulation
