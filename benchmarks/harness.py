@@ -14,7 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import strewn
+from scipy.linalg import eigh
 
 
 class Figure(NamedTuple):
@@ -38,6 +40,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def eigh_seconds(n: int) -> float:
+    """The dense solvers' yardstick: all eigenvectors of a symmetric matrix by divide and conquer."""
+    matrix = np.random.default_rng(0).random((n, n))
+    return seconds(lambda: eigh(matrix, driver="evd"), 1 if n > 2000 else 2)
 
 
 def ratio(case: str, ours: float, theirs: float, peer: str, target: float | None = None) -> Figure:

@@ -1,0 +1,71 @@
+# Every target sets up what it needs: a venv, and any missing system package.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PYTHON
+export PATH := $(BIN):$(PATH)
+
+BUILD := "$(BIN)/pip" install --quiet --no-build-isolation
+SANITISED = PYTHONPATH="$(CURDIR)/build/checked-site" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	LD_PRELOAD="$$(gfortran -print-file-name=libasan.so) libstdc++.so.6"
+FUZZ_CASES ?= 20000
+
+.PHONY: demo test lint check fuzz bench dist oldest compiler develop checked clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.tools
+	@echo "Building strewn; the first time takes a few minutes."
+	$(BUILD) -Cbuild-dir=build/release ".[plot]"
+	"$(BIN)/python" examples/demo.py output
+
+test: develop
+	"$(BIN)/pytest" -q
+
+lint: develop
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/fortitude" check fortran
+
+# The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
+check: checked
+	$(SANITISED) "$(BIN)/pytest" -q --capture=sys
+
+# FUZZ_CASES for each fuzzer, on the checked build.
+fuzz: checked
+	$(SANITISED) "$(BIN)/python" tests/fuzz/run.py --cases $(FUZZ_CASES)
+
+# Rewrites the table in docs/performance.md. Needs a quiet machine.
+bench: develop
+	"$(BIN)/pip" install --quiet ferreus-rbf
+	"$(BIN)/python" benchmarks/run_all.py
+
+# The sdist and a self-contained wheel in dist/; each, and a git URL, is then installed and tried.
+dist: $(VENV)/.tools
+	"$(BIN)/pip" install --quiet build auditwheel patchelf
+	sh scripts/try_distributions.sh
+
+# The suite on the oldest NumPy and SciPy that pyproject.toml admits.
+oldest: $(VENV)/.tools
+	sh scripts/try_oldest.sh
+
+develop: $(VENV)/.tools
+	@echo "Building strewn; the first time takes a few minutes."
+	$(BUILD) -Cbuild-dir=build/release ".[dev]"
+
+checked: develop
+	$(BUILD) --no-deps --upgrade --target build/checked-site -Cbuild-dir=build/checked \
+		-Csetup-args=-Dchecked=true -Csetup-args=-Doptimization=1 .
+
+compiler:
+	@sh scripts/ensure.sh compiler python
+
+$(VENV)/.tools: pyproject.toml | compiler
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --upgrade pip meson-python meson ninja numpy
+	touch $@
+
+clean:
+	rm -rf build dist output "$(VENV)"
+
+-include netlib.mk
