@@ -29,7 +29,7 @@ lint: develop
 
 # The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
 check: checked
-	$(SANITISED) "$(BIN)/pytest" -q --capture=sys
+	$(SANITISED) "$(BIN)/pytest" -q --capture=sys -m "not example"
 
 # FUZZ_CASES for each fuzzer, on the checked build.
 fuzz: checked

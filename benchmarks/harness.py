@@ -56,6 +56,10 @@ def _status_bytes(label: str) -> int:
     return 1024 * int(re.findall(rf"{label}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
+def resident_bytes() -> int:
+    return _status_bytes("VmRSS")
+
+
 class Run(NamedTuple):
     result: Any
     peak: int  # bytes resident at the most
@@ -64,7 +68,7 @@ class Run(NamedTuple):
 
 def _measured(work: Callable[..., Any], arguments: tuple[Any, ...]) -> Run:
     warnings.simplefilter("ignore", strewn.StrewnWarning)
-    before = _status_bytes("VmRSS")
+    before = resident_bytes()
     result = work(*arguments)
     return Run(result, _status_bytes("VmHWM"), _status_bytes("VmHWM") - before)
 
