@@ -35,6 +35,14 @@ def delaunay_pattern(xy):
     return pattern_of(len(xy), triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
 
 
+def graph(layout, n):
+    """Sites and their pattern. Qhull takes quadratic time on a wheel, whose edges are plain enough."""
+    xy, rim = sites(layout, n), np.arange(n - 1)
+    if layout == "wheel":
+        return xy, pattern_of(n, np.r_[rim, rim], np.r_[np.roll(rim, 1), np.full(n - 1, n - 1)])
+    return xy, delaunay_pattern(xy)
+
+
 def rows_of(pattern):
     return np.repeat(np.arange(pattern.sites), np.diff(pattern.indptr))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import strewn
-from sparse.graphs import LAYOUTS, delaunay_pattern, matrix_of, pattern_of, random_blocks, rows_of, sites
+from sparse.graphs import LAYOUTS, delaunay_pattern, graph, matrix_of, pattern_of, random_blocks, rows_of, sites
 from strewn import _memory
 from strewn._sparse import Pattern, analyse, cholesky, factorise, symbolic
 
@@ -35,8 +35,8 @@ def test_every_vector_variant_matches_dense_algebra(vector_variant, n, b):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_tasks_and_lapack_fronts_match_dense_algebra(small_tasks, layout):
-    xy = sites(layout, 300)
-    assert_matches_dense(delaunay_pattern(xy), xy, 3, k=19)
+    xy, pattern = graph(layout, 300)
+    assert_matches_dense(pattern, xy, 3, k=19)
 
 
 @pytest.mark.parametrize("large", [1e3, 1e30])
@@ -77,8 +77,8 @@ def test_results_do_not_depend_on_workers(small_tasks):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_ordering_needs_less_work_than_georges_on_a_mesh(layout):
     n = 10_000
-    xy = sites(layout, n)
-    assert analyse(delaunay_pattern(xy), xy).operations < 2 * 829 / 84 * n**1.5
+    xy, pattern = graph(layout, n)
+    assert analyse(pattern, xy).operations < 2 * 829 / 84 * n**1.5
 
 
 @pytest.mark.parametrize("value", [-1.0, 0.0, np.nan, np.inf])
