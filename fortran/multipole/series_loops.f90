@@ -1,0 +1,204 @@
+!> Vector loops over the pairs of complex series that stand for sums of r**2 log r**2 (Beatson and Newsam 1992).
+!>
+!> Places are complex, in box widths from a box's centre. The moments of coefficients c at places v are
+!> sum(c v**k) and sum(c conj(v) v**k). A local pair (phi, chi) is the field Re(conj(u) phi(u) + chi(u)).
+!> A pair is stored as four columns: the real and imaginary parts of the first series, then of the second.
+!> Every number of terms is a multiple of four.
+module strewn_series_loops
+  use strewn_kinds, only: wp, i8
+  implicit none
+  private
+  public :: add_moments, add_translated, add_local_values, add_local_gradients, near_values
+
+  integer, parameter :: most_terms = 40
+
+contains
+
+  pure subroutine add_moments(n, k, terms, sites, coefficients, stride, centre, width, moments)
+    integer, intent(in) :: n, k, terms, stride
+    real(wp), intent(in) :: sites(2, n), coefficients(stride, *), centre(2), width
+    real(wp), intent(inout) :: moments(terms, 4, k)
+    real(wp) :: re(most_terms), im(most_terms), v(2), c, cx, cy
+    integer :: i, j, t
+
+    do i = 1, n
+      v = (sites(:, i) - centre)*(1/width)
+      call powers(terms, v, re, im)
+      do j = 1, k
+        c = coefficients(i, j)
+        cx = c*v(1)
+        cy = c*v(2)
+        !$omp simd simdlen(4)
+        do t = 1, terms
+          moments(t, 1, j) = moments(t, 1, j) + c*re(t)
+          moments(t, 2, j) = moments(t, 2, j) + c*im(t)
+          moments(t, 3, j) = moments(t, 3, j) + cx*re(t) + cy*im(t)
+          moments(t, 4, j) = moments(t, 4, j) + cx*im(t) - cy*re(t)
+        end do
+      end do
+    end do
+  end subroutine add_moments
+
+  !> Every translation is a mixing of the two series, a complex scaling, a real matrix and another scaling.
+  pure subroutine add_translated(used, made, terms_in, terms_out, mix, scalings, matrix, logarithm, pair, total)
+    integer, intent(in) :: used, made !! the terms to read, and to add to
+    integer, intent(in) :: terms_in, terms_out
+    real(wp), intent(in) :: mix(4) !! first <- mix(1) first; second <- mix(2) second + (mix(3) + i mix(4)) first
+    real(wp), intent(in) :: scalings(most_terms, 4) !! before and after the matrix, as a pair
+    real(wp), intent(in) :: matrix(most_terms, most_terms)
+    real(wp), intent(in) :: logarithm !! added to the matrix at (1, 1) and (2, 1), and taken from it at (1, 2)
+    real(wp), intent(in) :: pair(terms_in, 4)
+    real(wp), intent(inout) :: total(terms_out, 4)
+    real(wp) :: scaled(most_terms, 4), even(4, 4), odd(4, 4), re, im
+    integer :: t, row, lane, part
+
+    do row = 0, used - 4, 4
+      !$omp simd private(re, im)
+      do t = row + 1, row + 4
+        scaled(t, 1) = mix(1)*(pair(t, 1)*scalings(t, 1) - pair(t, 2)*scalings(t, 2))
+        scaled(t, 2) = mix(1)*(pair(t, 1)*scalings(t, 2) + pair(t, 2)*scalings(t, 1))
+        re = mix(2)*pair(t, 3) + mix(3)*pair(t, 1) - mix(4)*pair(t, 2)
+        im = mix(2)*pair(t, 4) + mix(3)*pair(t, 2) + mix(4)*pair(t, 1)
+        scaled(t, 3) = re*scalings(t, 1) - im*scalings(t, 2)
+        scaled(t, 4) = re*scalings(t, 2) + im*scalings(t, 1)
+      end do
+    end do
+    do row = 0, made - 4, 4
+      even = 0
+      odd = 0
+      if (row == 0) then
+        even(1, :) = logarithm*(scaled(1, :) - scaled(2, :))
+        even(2, :) = logarithm*scaled(1, :)
+      end if
+      do t = 1, used, 2
+        !GCC$ unroll 4
+        do part = 1, 4
+          !$omp simd
+          do lane = 1, 4
+            even(lane, part) = even(lane, part) + matrix(row + lane, t)*scaled(t, part)
+            odd(lane, part) = odd(lane, part) + matrix(row + lane, t + 1)*scaled(t + 1, part)
+          end do
+        end do
+      end do
+      do part = 1, 3, 2
+        !$omp simd private(re, im, t)
+        do lane = 1, 4
+          t = row + lane
+          re = even(lane, part) + odd(lane, part)
+          im = even(lane, part + 1) + odd(lane, part + 1)
+          total(t, part) = total(t, part) + re*scalings(t, 3) - im*scalings(t, 4)
+          total(t, part + 1) = total(t, part + 1) + re*scalings(t, 4) + im*scalings(t, 3)
+        end do
+      end do
+    end do
+  end subroutine add_translated
+
+  pure subroutine add_local_values(m, k, terms, points, centre, width, locals, sums)
+    integer, intent(in) :: m, k, terms
+    real(wp), intent(in) :: points(2, m), centre(2), width, locals(terms, 4, k)
+    real(wp), intent(inout) :: sums(k, m)
+    real(wp) :: re(most_terms), im(most_terms), u(2), lanes(4)
+    integer :: p, j, row, lane, t
+
+    do p = 1, m
+      u = (points(:, p) - centre)*(1/width)
+      call powers(terms, u, re, im)
+      do j = 1, k
+        lanes = 0
+        do row = terms - 4, 0, -4
+          !$omp simd private(t)
+          do lane = 1, 4
+            t = row + lane
+            lanes(lane) = lanes(lane) + (re(t)*(u(1)*locals(t, 1, j) + u(2)*locals(t, 2, j) + locals(t, 3, j)) &
+                                         - im(t)*(u(1)*locals(t, 2, j) - u(2)*locals(t, 1, j) + locals(t, 4, j)))
+          end do
+        end do
+        sums(j, p) = sums(j, p) + ((lanes(4) + lanes(3)) + (lanes(2) + lanes(1)))
+      end do
+    end do
+  end subroutine add_local_values
+
+  !> The gradient, as a complex number, is phi + conj(conj(u) phi' + chi').
+  pure subroutine add_local_gradients(m, k, terms, points, centre, width, locals, sums)
+    integer, intent(in) :: m, k, terms
+    real(wp), intent(in) :: points(2, m), centre(2), width, locals(terms, 4, k)
+    real(wp), intent(inout) :: sums(k, 2, m)
+    real(wp) :: re(0:most_terms), im(0:most_terms), u(2), along(4), across(4), a, b
+    integer :: p, j, row, lane, t
+
+    re(0) = 0
+    im(0) = 0
+    do p = 1, m
+      u = (points(:, p) - centre)*(1/width)
+      call powers(terms, u, re(1:), im(1:))
+      do j = 1, k
+        along = 0
+        across = 0
+        do row = terms - 4, 0, -4
+          !$omp simd private(t, a, b)
+          do lane = 1, 4
+            t = row + lane
+            a = (t - 1)*(u(1)*locals(t, 1, j) + u(2)*locals(t, 2, j) + locals(t, 3, j))
+            b = (t - 1)*(u(1)*locals(t, 2, j) - u(2)*locals(t, 1, j) + locals(t, 4, j))
+            along(lane) = along(lane) + (re(t)*locals(t, 1, j) - im(t)*locals(t, 2, j) + a*re(t - 1) - b*im(t - 1))
+            across(lane) = across(lane) + (re(t)*locals(t, 2, j) + im(t)*locals(t, 1, j) - a*im(t - 1) - b*re(t - 1))
+          end do
+        end do
+        sums(j, :, p) = sums(j, :, p) + [sum(along), sum(across)]*(1/width)
+      end do
+    end do
+  end subroutine add_local_gradients
+
+  !> Direct sums over a short list of sites, whose length is a multiple of four.
+  pure subroutine near_values(n, k, m, sites, coefficients, points, kernel, sums)
+    integer, intent(in) :: n, k, m
+    real(wp), intent(in) :: sites(n, 2), coefficients(n, k), points(2, m)
+    real(wp), intent(out) :: kernel(n), sums(k, m)
+    real(wp) :: r2, total
+    integer :: p, i, j
+
+    do p = 1, m
+      !$omp simd private(r2)
+      do i = 1, n
+        r2 = (sites(i, 1) - points(1, p))**2 + (sites(i, 2) - points(2, p))**2
+        kernel(i) = r2*inline_log(r2)
+      end do
+      do j = 1, k
+        total = 0
+        !$omp simd reduction(+:total)
+        do i = 1, n
+          total = total + kernel(i)*coefficients(i, j)
+        end do
+        sums(j, p) = total
+      end do
+    end do
+  end subroutine near_values
+
+  !> z**0, z**1, ...
+  pure subroutine powers(terms, z, re, im)
+    integer, intent(in) :: terms
+    real(wp), intent(in) :: z(2)
+    real(wp), intent(out) :: re(most_terms), im(most_terms)
+    real(wp) :: x2, y2, x4, y4, x(4), y(4), next
+    integer :: row, lane
+
+    x2 = z(1)**2 - z(2)**2
+    y2 = 2*z(1)*z(2)
+    x4 = x2**2 - y2**2
+    y4 = 2*x2*y2
+    x = [1.0_wp, z(1), x2, x2*z(1) - y2*z(2)]
+    y = [0.0_wp, z(2), y2, x2*z(2) + y2*z(1)]
+    do row = 0, terms - 4, 4
+      !$omp simd private(next)
+      do lane = 1, 4
+        re(row + lane) = x(lane)
+        im(row + lane) = y(lane)
+        next = x(lane)*x4 - y(lane)*y4
+        y(lane) = x(lane)*y4 + y(lane)*x4
+        x(lane) = next
+      end do
+    end do
+  end subroutine powers
+
+  include "inline_log.inc"
+end module strewn_series_loops

@@ -1,0 +1,129 @@
+"""Fast multipole sums of the planar thin-plate kernel, r² log r / 8π, to an absolute tolerance."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from .._memory import require_memory
+from .._native import check, core
+from .._threads import map_ranges
+from .._types import Floats
+
+KERNEL_CONSTANT = 1 / (16 * np.pi)  # of r² log r²
+
+_BOX_ROWS, _LEVEL_ROW = 14, 3  # of the table in fortran/multipole/quadtree.f90
+_BOXES_A_TASK = 256
+_TERMS_OF_A_SLOPE = 40  # differentiating a series multiplies its error by up to its length
+
+
+@cache
+def _tables() -> tuple[Floats, Floats, Floats]:
+    return core.multipole_tables()
+
+
+class Quadtree:
+    """Sites sorted into boxes, so that no point has more than ``crowd`` of them in its near field."""
+
+    def __init__(self, sites: Floats, crowd: int) -> None:
+        low, high = np.array([[column.min(), column.max()] for column in sites.T]).T
+        # The sites fill at most the middle third of the root, so that its moments converge outside it.
+        # Widths and centres are binary fractions, so that offsets between boxes are exact.
+        self.width = float(np.ldexp(1.0, np.frexp(3.1 * (high - low).max())[1]))
+        step = self.width / 128
+        centre = np.round((low + high) / 2 / step) * step
+        room, used = 256 + 32 * len(sites) // crowd, 0
+        while not used:
+            self.sites = np.array(sites, order="C")
+            self.order = np.arange(len(sites), dtype=np.int32)
+            boxes, centres = np.empty((room, _BOX_ROWS), np.int32), np.empty((room, 2))
+            used = core.multipole_tree(crowd, centre, self.width, self.sites.T, self.order, boxes.T, centres.T)
+            room *= 4
+        self.boxes, self.centres = boxes[:used].copy(), centres[:used].copy()
+        self.counts = np.bincount(self.boxes[:, _LEVEL_ROW])
+        self.starts = np.cumsum([1, *self.counts], dtype=np.int32)
+        self.widths = np.ldexp(self.width, -np.arange(len(self.counts), dtype=np.int32))
+
+
+class Expansion:
+    """The series that give Σ cᵢ E(|x − siteᵢ|), or its gradient, in every box of a tree.
+
+    ``coefficients`` is (k, n), in the tree's order, and ``tolerance`` the absolute error allowed in each of the k
+    sums, besides rounding. ``everywhere=False`` serves only the sites themselves.
+    """
+
+    def __init__(
+        self,
+        tree: Quadtree,
+        coefficients: Floats,
+        tolerance: Floats,
+        workers: int,
+        *,
+        derivative: int = 0,
+        everywhere: bool = True,
+    ) -> None:
+        self._tree, self._derivative = tree, derivative
+        self._coefficients = np.ascontiguousarray(KERNEL_CONSTANT * coefficients)
+        level_scales = _TERMS_OF_A_SLOPE * tree.widths if derivative else tree.widths**2
+        strictness = 1 / np.maximum(tolerance, 1e-300)
+        loads, self._terms = core.multipole_loads(tree.boxes.T, self._coefficients.T, level_scales, strictness)
+        self._offsets = np.cumsum([0, *(4 * len(coefficients) * tree.counts * self._terms)], dtype=np.int64)
+        require_memory(16.0 * self._offsets[-1], "the multipole sum", "use fewer sites or knots=")
+        moments = self._gather(workers)
+        self._root_moments = moments[: self._offsets[1]].copy()
+        self._locals = self._spread(moments, loads, everywhere, workers)
+
+    @property
+    def nbytes(self) -> int:
+        return self._locals.nbytes + self._coefficients.nbytes
+
+    def at(self, points: Floats, workers: int, out: Floats | None = None) -> Floats:
+        """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients."""
+        tree, k = self._tree, len(self._coefficients)
+        sums = np.empty((len(points), *[2] * self._derivative, k)) if out is None else out
+
+        def work(part: slice) -> None:
+            status = core.multipole_sums(
+                *(tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, tree.starts),
+                *(self._terms, self._offsets, self._locals, self._root_moments),
+                points[part].T,
+                sums[part].reshape(part.stop - part.start, -1).T,
+            )
+            check(status, "the multipole sum")
+
+        # Long runs bring more points to each leaf; short ones share a small job among threads.
+        map_ranges(work, len(points), min(max(len(points) // 16, 1024), 65536), workers)
+        return sums
+
+    def _gather(self, workers: int) -> Floats:
+        tree, moments = self._tree, np.empty(self._offsets[-1])
+        terms = np.append(self._terms, self._terms[-1])
+
+        def work(level: int, part: slice) -> None:
+            core.multipole_upward(
+                *(tree.starts[level] + part.start, tree.starts[level] + part.stop - 1),
+                *(tree.starts[level : level + 2], terms[level : level + 2]),
+                *(tree.boxes.T, tree.centres.T, tree.widths[level], tree.sites.T, self._coefficients.T),
+                *_tables()[:2],
+                moments[self._offsets[min(level + 1, len(tree.counts) - 1)] :],
+                moments[self._offsets[level] :],
+            )
+
+        for level in reversed(range(len(tree.counts))):
+            map_ranges(partial(work, level), tree.counts[level], 4 * _BOXES_A_TASK, workers)
+        return moments
+
+    def _spread(self, moments: Floats, loads: Floats, everywhere: bool, workers: int) -> Floats:
+        tree, series = self._tree, np.empty(self._offsets[-1])
+
+        def work(level: int, part: slice) -> None:
+            above, here = self._offsets[level : level + 2]
+            core.multipole_downward(
+                *(tree.starts[level] + part.start, tree.starts[level] + part.stop - 1),
+                *(tree.starts[level : level + 2], self._terms[level : level + 2], everywhere),
+                *(tree.boxes.T, tree.widths[level + 1], loads, *_tables()),
+                *(series[above:], moments[here:], series[here:]),
+            )
+
+        for level in range(len(tree.counts) - 1):
+            map_ranges(partial(work, level), tree.counts[level], _BOXES_A_TASK // 4, workers)
+        return series
