@@ -5,12 +5,11 @@ from scipy.sparse import csr_array
 
 from .._threads import map_tasks
 from .._types import Floats, Ints
-from .iterative_local import CORNERS, Hierarchy
+from .iterative_local import CORNERS, Hierarchy, cluster
 
-NEIGHBOURS = 24
 _SLOPE_NEIGHBOURS = 9
 _COARSENESS = 1.0
-_REACH = 0.5
+_REACH = 1.0
 _ROWS_A_TASK = 1 << 15
 
 
@@ -28,36 +27,33 @@ class MultiscaleBasis:
     means of clusters, and their departures from each cluster's plane count as pure noise.
     """
 
-    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
+    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int, neighbours: int) -> None:
         self._workers = workers
-        hierarchy = Hierarchy(sites, weights, smoothing, _COARSENESS, _REACH)
-        self._means, self._labels = hierarchy.means, hierarchy.labels
-        count = len(hierarchy.totals)
-        self.trace = float(len(sites) - count)
-        """The trace of ρW⁻¹M, an estimate of n − df."""
+        hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
+        count, self._labels = len(hierarchy.totals), hierarchy.labels
+        self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
         later = np.flatnonzero(hierarchy.ranks > CORNERS).astype(np.int32)
 
         def contrasts(rows: Ints) -> tuple[csr_array, float]:
             columns, combination, variances = hierarchy.splines(
-                hierarchy.centroids[rows], NEIGHBOURS, 1, before=hierarchy.ranks[rows]
+                hierarchy.centroids[rows], neighbours, 1, before=hierarchy.ranks[rows]
             )
             columns = np.column_stack([rows, columns])
             entries = np.column_stack([np.ones(len(rows)), -combination[:, 0]])
             entries /= np.sqrt(variances + hierarchy.nuggets[rows])[:, None]
-            trace = np.einsum("ij,ij,ij->", entries, entries, hierarchy.nuggets[columns]) if smoothing else 0.0
-            return _rows(columns, entries, count), trace
+            return _rows(columns, entries, count), np.einsum("ij,ij->", entries, entries / hierarchy.totals[columns])
 
         # A block of rows adds a whole vector to the product, so the blocks are few.
         blocks = map_tasks(contrasts, np.array_split(later, min(1 + len(later) // 1024, 8)), workers)
         self._contrasts = [(block, block.T) for block, _ in blocks]
-        self.trace += sum(trace for _, trace in blocks)
+        self.trace = sum(trace for _, trace in blocks)  # of W⁻¹M
         self._planes = None
         if count < len(sites):
             self._precisions = (weights / smoothing)[:, None]
-            self._fit_planes(hierarchy, sites, weights)
+            self.trace += self._fit_planes(hierarchy, sites, weights) / smoothing
 
-    def _fit_planes(self, hierarchy: Hierarchy, sites: Floats, weights: Floats) -> None:
-        """The map from the means to each cluster's plane at its own sites, as two sparse factors."""
+    def _fit_planes(self, hierarchy: Hierarchy, sites: Floats, weights: Floats) -> float:
+        """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
         labels, count = hierarchy.labels, len(hierarchy.totals)
         shared = np.flatnonzero(np.bincount(labels) > 1)
         columns, slopes, _ = hierarchy.splines(
@@ -70,10 +66,12 @@ class MultiscaleBasis:
             _rows(np.column_stack([place[labels], place[labels] + 1]), offsets, 2 * len(shared)),
             _rows(np.repeat(columns, 2, axis=0), slopes, count),
         )
+        trace = float(len(sites) - count)
         for a in range(2):
             for b in range(2):
                 inertia = np.bincount(labels, weights * offsets[:, a] * offsets[:, b])[shared]
-                self.trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
+                trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
+        return trace
 
     def __matmul__(self, residuals: Floats) -> Floats:
         """(n, k) to (n, k)"""

@@ -1,7 +1,8 @@
 """Thin-plate splines of a few dozen sites each, from which the preconditioner and standard errors are built."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._native import core
 from .._threads import map_ranges
@@ -10,7 +11,7 @@ from .multipole import Quadtree
 
 CORNERS = 3
 _SEARCH_CROWD = 128
-_FEWEST_CLUSTERS = 64
+_LEAST_INERTIA = 1e-250
 
 
 def reference_triangle(sites: Floats) -> Ints:
@@ -22,45 +23,52 @@ def reference_triangle(sites: Floats) -> Ints:
     return np.array([first, second, np.argmax(np.abs(x * y[second] - y * x[second]))])
 
 
-def cluster(sites: Floats, weights: Floats, inertia: float) -> Ints:
-    """Labels from 0 for groups of sites whose weighted sum of squares about their centroid is at most ``inertia``.
+class Clusters(NamedTuple):
+    """A cluster's weighted mean stands for an observation at its centroid.
 
-    However large that is, the centroids keep most of the sites' spread in every direction, so they fix a plane.
+    That is exact for planes, and nearly so for a surface that is flat across the cluster to within the noise.
     """
+
+    labels: Ints  # (n,), from 0
+    centroids: Floats
+    totals: Floats  # of the weights
+
+
+def cluster(sites: Floats, weights: Floats, inertia: float, fewest: int = 64) -> Clusters:
+    """Group sites so that each group's weighted sum of squared distances from its centroid is at most ``inertia``.
+
+    However large that is, there are about ``fewest`` groups or more, and their centroids keep most of the sites'
+    spread in every direction, so they fix a plane.
+    """
+    if inertia == 0 or len(sites) <= fewest:
+        return Clusters(np.arange(len(sites), dtype=np.int32), sites, weights)
     axes = np.array(sites.T, order="C")
     axes -= np.einsum("ai,i->a", axes, weights)[:, None] / weights.sum()
     axes = np.einsum("ab,ai->bi", np.linalg.eigh(np.einsum("ai,bi->ab", axes * weights, axes))[1], axes)
     spread = np.einsum("ai,ai->a", axes * weights, axes)
-    limits = np.clip(spread / _FEWEST_CLUSTERS**2, 1e-250, max(inertia, 1e-250))
+    limits = np.clip(spread / fewest**2, _LEAST_INERTIA, max(inertia, _LEAST_INERTIA))
     scratch = np.empty((len(sites), 2), np.int32, order="F")
     while True:
         labels, _ = core.iterative_clusters(np.asfortranarray(axes / np.sqrt(limits)[:, None]), weights, scratch)
         totals = np.bincount(labels, weights)
         kept = np.array([(np.bincount(labels, weights * axis) ** 2 / totals).sum() for axis in axes])
-        if not (short := (kept < 0.9 * spread) & (limits > 1e-250)).any():
-            return labels
+        if not (short := (kept < 0.9 * spread) & (limits > _LEAST_INERTIA)).any():
+            shares = weights / totals[labels]
+            return Clusters(labels, np.column_stack([np.bincount(labels, shares * axis) for axis in sites.T]), totals)
         limits[short] /= 16
 
 
 class Hierarchy:
-    """The weighted means of clusters of sites, ranked from coarse to fine: each the farthest from those before it.
+    """Clusters ranked from coarse to fine, each the farthest from those before it, and renumbered for searching.
 
-    A mean stands for an observation at its cluster's centroid. That is exact for planes, and nearly so for any
-    surface that is flat across a cluster to within the noise, which ``coarseness`` ≲ 1 ensures.
+    ``reach`` is how much searches prefer coarse ones: 0 takes the nearest, 1 half as many from each coarser octave.
     """
 
-    def __init__(self, sites: Floats, weights: Floats, smoothing: float, coarseness: float, reach: float) -> None:
-        """``reach`` is how much searches prefer coarse sites: 0 takes the nearest, 1 half as many from each octave."""
-        n = len(sites)
-        labels = cluster(sites, weights, coarseness * smoothing) if smoothing else np.arange(n, dtype=np.int32)
-        totals = np.bincount(labels, weights)
-        shares = weights / totals[labels]
-        centroids = np.column_stack([np.bincount(labels, shares * axis) for axis in sites.T])
-        self._tree = tree = Quadtree(centroids, _SEARCH_CROWD)
-        place = np.empty(len(totals), np.int32)
-        place[tree.order] = np.arange(len(totals), dtype=np.int32)
-        self.labels, self.centroids, self.totals = place[labels], tree.sites, totals[tree.order]
-        self.means = csr_array((shares, self.labels, np.arange(n + 1, dtype=np.int32)), (n, len(totals))).T
+    def __init__(self, clusters: Clusters, smoothing: float, reach: float) -> None:
+        self._tree = tree = Quadtree(clusters.centroids, _SEARCH_CROWD)
+        place = np.empty_like(tree.order)
+        place[tree.order] = np.arange(len(place), dtype=np.int32)
+        self.labels, self.centroids, self.totals = place[clusters.labels], tree.sites, clusters.totals[tree.order]
         self.nuggets = smoothing / self.totals
         self._corners = reference_triangle(self.centroids) + 1
         self._geometry = (self._corners, tree.boxes.T, tree.centres.T, tree.widths, tree.sites.T)

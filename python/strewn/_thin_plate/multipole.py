@@ -21,6 +21,16 @@ def _tables() -> tuple[Floats, Floats, Floats]:
     return core.multipole_tables()
 
 
+def points_a_task(count: int) -> int:
+    """Long runs bring more points to each leaf; short ones share a small job among threads."""
+    return min(max(count // 16 + 1, 1024), 65536)
+
+
+def columns_at_once(sites: int) -> int:
+    """How many sums to take together: they share logarithms, but each has its own series in memory."""
+    return min(max(2_000_000 // sites, 1), 16)
+
+
 class Quadtree:
     """Sites sorted into boxes, so that no point has more than ``crowd`` of them in its near field."""
 
@@ -72,26 +82,16 @@ class Expansion:
         self._root_moments = moments[: self._offsets[1]].copy()
         self._locals = self._spread(moments, loads, everywhere, workers)
 
-    @property
-    def nbytes(self) -> int:
-        return self._locals.nbytes + self._coefficients.nbytes
-
-    def at(self, points: Floats, workers: int, out: Floats | None = None) -> Floats:
-        """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients."""
-        tree, k = self._tree, len(self._coefficients)
-        sums = np.empty((len(points), *[2] * self._derivative, k)) if out is None else out
-
-        def work(part: slice) -> None:
-            status = core.multipole_sums(
-                *(tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, tree.starts),
-                *(self._terms, self._offsets, self._locals, self._root_moments),
-                points[part].T,
-                sums[part].reshape(part.stop - part.start, -1).T,
-            )
-            check(status, "the multipole sum")
-
-        # Long runs bring more points to each leaf; short ones share a small job among threads.
-        map_ranges(work, len(points), min(max(len(points) // 16, 1024), 65536), workers)
+    def at(self, points: Floats) -> Floats:
+        """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients. Threads may share the work."""
+        tree = self._tree
+        sums = np.empty((len(points), *[2] * self._derivative, len(self._coefficients)))
+        status = core.multipole_sums(
+            *(tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, tree.starts),
+            *(self._terms, self._offsets, self._locals, self._root_moments),
+            *(points.T, sums.reshape(len(points), -1).T),
+        )
+        check(status, "the multipole sum")
         return sums
 
     def _gather(self, workers: int) -> Floats:

@@ -1,4 +1,6 @@
-"""Sums of the thin-plate kernel over all centres."""
+"""Sums of the thin-plate kernel over all centres: pair by pair, or by the multipole method where that is faster."""
+
+from functools import partial
 
 import numpy as np
 
@@ -6,8 +8,12 @@ from .._geometry import Frame
 from .._native import core
 from .._threads import map_ranges
 from .._types import Floats
+from .multipole import Expansion, Quadtree, columns_at_once, points_a_task
 
 PAIRS_A_TASK = 1 << 21
+TOLERANCE = 1e-11  # of the multipole sums, relative to the part of the surface that is not a plane
+_CROWD = 160
+_SAMPLES = 16
 
 
 def kernel_sums(
@@ -17,9 +23,12 @@ def kernel_sums(
 
     Centres and points are in the user's coordinates; further columns of the points are ignored.
     """
-    n, d = centres.shape
+    (n, d), k = centres.shape, coefficients.shape[1]
+    sums = np.empty((len(points), *[d] * derivative, k))
+    if (d, order) == (2, 2) and derivative < 2 and _multipole_is_faster(n, len(points), k):
+        _multipole_sums(frame, centres, coefficients, points, sums, workers)
+        return sums
     sites, columns = np.asfortranarray(frame.inward(centres)), np.asfortranarray(coefficients)
-    sums = np.empty((len(points), *[d] * derivative, coefficients.shape[1]))
     flat = sums.reshape(len(points), -1)
 
     def work(chunk: slice) -> None:
@@ -27,3 +36,34 @@ def kernel_sums(
 
     map_ranges(work, len(points), min(PAIRS_A_TASK // n, 1 << 14), workers)
     return sums
+
+
+def _multipole_is_faster(n: int, m: int, k: int) -> bool:
+    """Costs are in units of one direct pair."""
+    direct = n * m * (0.9 + 0.1 * k)
+    return direct > 400_000 + k * 700 * n + m * (130 + 40 * k)
+
+
+def _multipole_sums(
+    frame: Frame, centres: Floats, coefficients: Floats, points: Floats, sums: Floats, workers: int
+) -> None:
+    tree = Quadtree(frame.inward(centres), _CROWD)
+
+    def work(expansion: Expansion, columns: slice, chunk: slice) -> None:
+        sums[chunk, ..., columns] = expansion.at(frame.inward(points[chunk, :2]))
+
+    def expand(columns: slice) -> None:
+        rows = np.ascontiguousarray(coefficients[tree.order, columns].T)
+        expansion = Expansion(tree, rows, TOLERANCE * _relief(tree.sites, rows), workers, derivative=sums.ndim - 2)
+        map_ranges(partial(work, expansion, columns), len(points), points_a_task(len(points)), workers)
+
+    map_ranges(expand, coefficients.shape[1], columns_at_once(len(centres)), 1)
+
+
+def _relief(sites: Floats, coefficients: Floats) -> Floats:
+    """How far each sum departs from a plane at a few sites: no plane added to it can leave a much smaller range."""
+    samples = sites[np.linspace(0, len(sites) - 1, _SAMPLES).astype(int)]
+    sums = np.empty((_SAMPLES, len(coefficients)))
+    core.thin_plate_sums(np.asfortranarray(sites), coefficients.T, 2, 0, samples.T, sums.T)
+    plane = np.linalg.qr(np.column_stack([np.ones(_SAMPLES), samples]))[0]
+    return np.ptp(sums - plane @ (plane.T @ sums), axis=0)

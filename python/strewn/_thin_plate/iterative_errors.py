@@ -1,0 +1,91 @@
+"""Degrees of freedom and posterior variances of a thin-plate spline too large to factorise."""
+
+import numpy as np
+
+from .._engine.dense import Posterior
+from .._native import core
+from .._types import Floats, Ints
+from .iterative_local import Clusters, Hierarchy, cluster
+from .iterative_system import State, System, dots
+
+SEED = 1991
+_MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03
+_NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5
+
+
+def _plane(points: Floats) -> Floats:
+    return np.column_stack([np.ones(len(points)), points])
+
+
+class CoarseModel:
+    """The exact spline of a few hundred cluster means, which under heavy smoothing stands for that of the sites."""
+
+    def __init__(self, clusters: Clusters, smoothing: float) -> None:
+        self._centroids, self._smoothing = clusters.centroids, smoothing
+        self._posterior = Posterior(
+            lambda: self._kernel(self._centroids), _plane(self._centroids), clusters.totals, np.array([smoothing])
+        )
+
+    @classmethod
+    def if_small(cls, sites: Floats, weights: Floats, smoothing: float) -> "CoarseModel | None":
+        if len(sites) > _MOST_DENSE and not smoothing:
+            return None
+        # A small survey is left whole, but for repeated sites.
+        inertia = _DENSE_COARSENESS * smoothing if len(sites) > _MOST_DENSE else 1e-20 * min(smoothing, 1)
+        clusters = cluster(sites, weights, inertia, min(_FEWEST_DENSE, len(sites) - 1))
+        return cls(clusters, smoothing) if len(clusters.totals) <= _MOST_DENSE else None
+
+    def trace(self, sites: int) -> float:
+        """(n − df)/smoothing for so many sites."""
+        merged = sites - len(self._centroids)
+        return float(self._posterior.residual_rates().sum() + (merged / self._smoothing if merged else 0))
+
+    def variances(self, points: Floats) -> Floats:
+        return -self._posterior.explained(self._kernel(points), _plane(points))[:, 0]
+
+    def _kernel(self, points: Floats) -> Floats:
+        return core.thin_plate_columns(self._centroids, points.T, 2)
+
+
+class LocalModel:
+    """Local kriging: at each point, the exact spline of the cluster means that matter most there."""
+
+    def __init__(self, sites: Floats, weights: Floats, smoothing: float) -> None:
+        self._hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
+
+    def variances(self, points: Floats) -> Floats:
+        return self._hierarchy.splines(points, _NEIGHBOURS, 1)[2]
+
+
+def solve_roughly(system: System, values: Floats, earlier: list[State]) -> State:
+    """Solve well enough that sums of squares are right to a small part of one degree of freedom."""
+    n = values.shape[1]
+    lengths = np.ptp(values, axis=1)
+    scales = system.nuggets**2 * system.sites.weights / n if system.smoothing else None
+
+    def goal(rows: Ints, coefficients: Floats) -> Floats:
+        if scales is None:
+            return 1e-6 * lengths[rows]
+        noise = np.sqrt(dots(coefficients, scales * coefficients))
+        return np.maximum(0.2 / np.sqrt(n) * noise, 1e-13 * lengths[rows])
+
+    state = system.solve(values, goal, earlier)
+    # Making the residual orthogonal to the solution leaves only second-order errors in those sums.
+    energy = dots(state.coefficients, state.sums + system.nuggets * state.coefficients)
+    factors = np.divide(dots(state.coefficients, values), energy, out=np.ones_like(energy), where=energy > 0)
+    return State(factors[:, None] * state.coefficients, factors[:, None] * state.sums)
+
+
+def draw_probes(system_weights: Floats, fewest: int = 1) -> Floats:
+    """Seeded random signs over √w, (probes, n). The more sites, the fewer are needed."""
+    n = len(system_weights)
+    signs = np.random.default_rng(SEED).integers(2, size=(min(max(40_000 // n, fewest), 8), n))
+    return (2.0 * signs - 1) / np.sqrt(system_weights)
+
+
+def randomised_trace(system: System, probes: Floats, solutions: Floats) -> float:
+    """(n − df)/smoothing, from probes without trend and their coefficients.
+
+    The preconditioner is close to the inverse and its trace is known, so only the small difference is random.
+    """
+    return float(system.precondition.trace + dots(probes, solutions - system.precondition(probes)).mean())

@@ -1,0 +1,205 @@
+"""Conjugate gradients for (K + ρW⁻¹)c + Tβ = y with T'c = 0, where products with K are multipole sums.
+
+Vectors are rows here: k right-hand sides are (k, n), with the sites in the order of their quadtree.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._errors import SolverError
+from .._progress import Progress
+from .._threads import map_ranges
+from .._types import Floats, Ints
+from .iterative_basis import MultiscaleBasis
+from .multipole import KERNEL_CONSTANT, Expansion, Quadtree, columns_at_once, points_a_task
+
+MOST_ITERATIONS = 1000
+WORST_ROUNDING = 1e-5  # of the data's range
+_EPS = float(np.finfo(float).eps)
+_CROWD = 320
+# Sites strung closely along wavering tracks need the larger number; the solver turns to it when progress is slow.
+_NEIGHBOURS, _MORE_NEIGHBOURS, _PATIENCE = 24, 56, 20
+
+# From the numbers of some right-hand sides and their coefficients, the largest residual allowed in each.
+Goal = Callable[[Ints, Floats], Floats]
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    """Row by row. Unlike the BLAS, this leaves no threads spinning against the multipole sums."""
+    return np.einsum("ki,ki->k", a, b)
+
+
+def largest(rows: Floats) -> Floats:
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
+
+
+class State(NamedTuple):
+    coefficients: Floats  # (k, n)
+    sums: Floats  # (k, n), K times them
+
+
+class Sites:
+    """What the equations share at every smoothing. ``null`` starts with the plane's three columns."""
+
+    def __init__(self, sites: Floats, weights: Floats, null: Floats, workers: int) -> None:
+        self._tree = Quadtree(sites, _CROWD)
+        self.order, self.points, self.workers = self._tree.order, self._tree.sites, workers
+        self.weights, self.null = weights[self.order], null[self.order]
+
+    def kernel_times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        expansion = Expansion(self._tree, coefficients, tolerance, self.workers, everywhere=False)
+        sums = np.empty(coefficients.shape)
+
+        def work(part: slice) -> None:
+            sums[:, part] = expansion.at(self.points[part]).T
+
+        map_ranges(work, len(self.points), points_a_task(len(self.points)), self.workers)
+        return sums
+
+
+class Trend:
+    """Weighted least squares on the unpenalised functions."""
+
+    def __init__(self, null: Floats, weights: Floats) -> None:
+        self._factor = np.linalg.qr(np.sqrt(weights)[:, None] * null, mode="r")
+        self.rows = np.einsum("gh,ig->hi", solve_triangular(self._factor, np.eye(null.shape[1])), null, order="C")
+        self._duals = self.rows * weights
+
+    def removed_from(self, vectors: Floats) -> Floats:
+        return vectors - np.einsum("kh,hi->ki", np.einsum("ki,hi->kh", vectors, self._duals), self.rows)
+
+    def coefficients(self, vectors: Floats) -> Floats:
+        """(h, k)"""
+        return solve_triangular(self._factor, np.einsum("ki,hi->hk", vectors, self._duals))
+
+
+class Preconditioner:
+    """The multiscale basis, confined to coefficients that annihilate the covariates too."""
+
+    def __init__(self, sites: Sites, covariates: Floats, smoothing: float, neighbours: int) -> None:
+        self._basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers, neighbours)
+        self._images = np.empty((0, len(sites.points)))
+        if len(covariates):
+            images = self(covariates)
+            values, vectors = np.linalg.eigh(np.einsum("ai,bi->ab", covariates, images))
+            scales = 1 / np.sqrt(np.maximum(values, _EPS * values.max()))
+            self._images = np.einsum("ab,ai->bi", vectors * scales, images)
+        self.covariate_trace = dots(self._images, self._images / sites.weights).sum()
+        self.trace = self._basis.trace - self.covariate_trace  # of W⁻¹M
+
+    def __call__(self, residuals: Floats) -> Floats:
+        result = np.ascontiguousarray((self._basis @ np.ascontiguousarray(residuals.T)).T)
+        if len(self._images):
+            result -= np.einsum("kc,ci->ki", np.einsum("ki,ci->kc", residuals, self._images), self._images)
+        return result
+
+
+class System:
+    """The equations at one smoothing. Right-hand sides must have had the trend removed."""
+
+    def __init__(self, sites: Sites, trend: Trend, smoothing: float) -> None:
+        self.sites, self.trend, self.smoothing = sites, trend, smoothing
+        self.nuggets = smoothing / sites.weights
+        self.iterations = 0  # the most that any right-hand side has taken
+        self._build(_NEIGHBOURS)
+
+    def _build(self, neighbours: int) -> None:
+        self._neighbours = neighbours
+        self.precondition = Preconditioner(self.sites, self.trend.rows[3:], self.smoothing, neighbours)
+
+    def residuals(self, values: Floats, state: State) -> Floats:
+        return self.trend.removed_from(values - state.sums - self.nuggets * state.coefficients)
+
+    def solve(self, values: Floats, goal: Goal, earlier: list[State], progress: Progress | None = None) -> State:
+        """Meet the goal, or come as near as rounding allows, starting from the best blend of earlier solutions."""
+        state = self._blend(values, earlier)
+
+        def solve_some(part: slice) -> None:
+            some = State(state.coefficients[part], state.sums[part])
+            self._refine(values[part], some, lambda rows, c: goal(rows + part.start, c), progress)
+
+        map_ranges(solve_some, len(values), columns_at_once(values.shape[1]), 1)
+        return state
+
+    def _blend(self, values: Floats, earlier: list[State]) -> State:
+        blend = State(np.zeros(values.shape), np.zeros(values.shape))
+        for j, row in enumerate(values if earlier else []):
+            basis, sums = (np.array([state[part][j] for state in earlier]) for part in range(2))
+            gram = np.einsum("ai,bi->ab", basis, sums + self.nuggets * basis)
+            sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+            gram = (gram + gram.T) / 2 / sizes / sizes[:, None]
+            mix = np.linalg.lstsq(gram, np.einsum("ai,i->a", basis, row) / sizes, rcond=1e-6)[0] / sizes
+            blend.coefficients[j], blend.sums[j] = np.einsum("a,ai->i", mix, basis), np.einsum("a,ai->i", mix, sums)
+        return blend
+
+    def _refine(self, values: Floats, state: State, goal: Goal, progress: Progress | None) -> None:
+        """Iterate, and start again from the true residual until that is small enough."""
+        coefficients, sums = state
+        rows, before, used = np.arange(len(values)), np.full(len(values), np.inf), 0
+        sizes = np.maximum(largest(values), np.finfo(float).tiny)
+        while len(rows):
+            used = self._iterate(values, state, rows, goal, used, progress)
+            allowed, rounding = goal(rows, coefficients[rows]), _rounding(sizes[rows], coefficients[rows])
+            # The last factor keeps the roughness accurate under heavy smoothing, when the sums are tiny.
+            tolerance = 0.2 * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
+            sums[rows] = self.sites.kernel_times(coefficients[rows], tolerance)
+            missed = largest(self.residuals(values[rows], State(coefficients[rows], sums[rows])))
+            stalled = ~(missed < before[rows] / 2)
+            bearable = np.maximum(allowed, WORST_ROUNDING * np.ptp(values[rows], axis=1))
+            done = (missed <= allowed) | (missed <= np.minimum(np.where(stalled, 100, 2) * rounding, bearable))
+            if (stalled & ~done & ((missed <= 100 * rounding) | np.isnan(missed))).any() or (
+                used >= MOST_ITERATIONS and not done.all()
+            ):
+                worst = np.max(missed[~done] / np.ptp(values[rows[~done]], axis=1))
+                raise SolverError(
+                    f"the iterative solver still misses the data by {worst:.2g} of their range after {used} "
+                    'iterations. Sites may be very close for so little smoothing; use smoothing="gcv" or more smoothing'
+                )
+            before[rows] = missed
+            rows = rows[~done]
+            used += bool(len(rows))
+        self.iterations = max(self.iterations, used)
+
+    def _iterate(
+        self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress | None
+    ) -> int:
+        """Conjugate gradients on some rows, in the flexible form that bears inexact products."""
+        coefficients, sums = state
+        residuals = self.residuals(values[rows], State(coefficients[rows], sums[rows]))
+        sizes = largest(values)
+        direction = image = np.zeros(residuals.shape)
+        while used < MOST_ITERATIONS:
+            missed, current = largest(residuals), coefficients[rows]
+            allowed = np.maximum(goal(rows, current), _rounding(sizes[rows], current))
+            if not (going := missed > allowed / 2).all():
+                if not going.any():
+                    break
+                rows, residuals, direction, image = rows[going], residuals[going], direction[going], image[going]
+                continue
+            if progress is not None:
+                progress.show(f"iteration {used + 1}, residual {np.max(missed / allowed):.2g} times the goal")
+            if used >= _PATIENCE and self._neighbours < _MORE_NEIGHBOURS and np.max(missed / allowed) > 100:
+                self._build(_MORE_NEIGHBOURS)
+            step = self.precondition(residuals)
+            direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
+            allowed = np.maximum(allowed, goal(rows, current + direction))
+            product = self.sites.kernel_times(direction, np.minimum(0.2 * allowed, 1e-4 * missed))
+            image = self.trend.removed_from(product + self.nuggets * direction)
+            length = _ratio(dots(direction, residuals), dots(direction, image))
+            coefficients[rows] = current + length * direction
+            sums[rows] += length * product
+            residuals -= length * image
+            used += 1
+        return used
+
+
+def _rounding(sizes: Floats, coefficients: Floats) -> Floats:
+    """The usual residual left by rounding. Close sites with unlike values have huge coefficients, which raise it."""
+    return _EPS * (8 * sizes + KERNEL_CONSTANT / 4 * np.sqrt(dots(coefficients, coefficients)))
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)[:, None]
