@@ -47,7 +47,7 @@ class MultiscaleBasis:
         blocks = map_tasks(contrasts, np.array_split(later, min(1 + len(later) // 1024, 8)), workers)
         self._contrasts = [(block, block.T) for block, _ in blocks]
         self.trace = sum(trace for _, trace in blocks)  # of W⁻¹M
-        self._planes = None
+        self._planes: tuple[csr_array, csr_array] | None = None
         if count < len(sites):
             self._precisions = (weights / smoothing)[:, None]
             self.trace += self._fit_planes(hierarchy, sites, weights) / smoothing

@@ -50,7 +50,7 @@ def cluster(sites: Floats, weights: Floats, inertia: float, fewest: int = 64) ->
     scratch = np.empty((len(sites), 2), np.int32, order="F")
     while True:
         labels, _ = core.iterative_clusters(np.asfortranarray(axes / np.sqrt(limits)[:, None]), weights, scratch)
-        totals = np.bincount(labels, weights)
+        totals = np.asarray(np.bincount(labels, weights), float)
         kept = np.array([(np.bincount(labels, weights * axis) ** 2 / totals).sum() for axis in axes])
         if not (short := (kept < 0.9 * spread) & (limits > _LEAST_INERTIA)).any():
             shares = weights / totals[labels]

@@ -4,9 +4,26 @@ from typing import Any
 
 from .._engine.surface import fit_kernel_surface
 from .._errors import InputError
+from .._memory import available_bytes
 from .._observations import Observations
 from .._smoothing import Request
 from .basis import ThinPlateBasis, ThinPlateSurface
+from .iterative import fit_iterative
+
+# Up to here the dense solver takes seconds at most, and its df and standard errors are exact.
+ALWAYS_DENSE = 4000
+
+
+def fastest_solver(data: Observations, basis: ThinPlateBasis, request: Request) -> str:
+    n, k = data.pooled.values.shape
+    if (basis.dimension, basis.order) != (2, 2) or n <= ALWAYS_DENSE:
+        return "dense"
+    # Rough seconds. Responses share the dense factorisation, but each adds to the iterative solver's work.
+    if request.rule == "fixed":
+        dense, iterative = 2e-11 * n**3 + 1e-9 * k * n**2, 1e-5 * n * (1 + k)
+    else:
+        dense, iterative = 6e-11 * n**3 + 2e-9 * k * n**2, 8e-5 * n * (1 + k)
+    return "dense" if dense < iterative and 9.0 * n**2 < available_bytes() else "iterative"
 
 
 def fit_thin_plate(
@@ -18,13 +35,13 @@ def fit_thin_plate(
         raise InputError(f'solver="banded" is for one dimension, and X has {basis.dimension}')
     if solver == "iterative" and (basis.dimension, basis.order) != (2, 2):
         raise InputError('solver="iterative" is for order 2 in two dimensions; knots= works for any')
+    if solver == "auto" and knots is None:
+        solver = fastest_solver(data, basis, request)
     if solver == "banded":
         from .banded import fit_banded
 
         return fit_banded(data, basis, request, workers)
     if solver == "iterative":
-        from .iterative import fit_iterative
-
         return fit_iterative(data, basis, request, tol, workers)
     remedy = "use knots= (2000, say) to smooth, or strewn.Shepard to interpolate"
     return fit_kernel_surface(ThinPlateSurface, basis, data, request, knots, workers, remedy=remedy)
