@@ -1,0 +1,35 @@
+! Tables of text.
+
+subroutine table_split(n, text, separator, field_room, field_start, row_room, row_start, fields, rows)
+  use, intrinsic :: iso_c_binding, only: c_int8_t
+  use strewn_fields, only: split_fields
+  use strewn_kinds, only: i8
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, field_room, row_room
+  integer(i8), intent(in) :: n, field_room, row_room
+  integer(c_int8_t), intent(in) :: text(n)
+  integer, intent(in) :: separator
+  integer(i8), intent(inout) :: field_start(field_room), row_start(row_room)
+  integer(i8), intent(out) :: fields, rows
+
+  call split_fields(text, separator, field_start, row_start, fields, rows)
+end subroutine table_split
+
+subroutine table_numbers(n, text, starts, field_start, m, chosen, powers, values, kinds)
+  use, intrinsic :: iso_c_binding, only: c_int8_t
+  use strewn_decimals, only: read_decimals
+  use strewn_kinds, only: i8, wp
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, starts, m
+  integer(i8), intent(in) :: n, starts
+  integer, intent(in) :: m
+  integer(c_int8_t), intent(in) :: text(n)
+  integer(i8), intent(in) :: field_start(starts), chosen(m)
+  real(wp), intent(in) :: powers(2, 541)
+  real(wp), intent(inout) :: values(m)
+  integer(c_int8_t), intent(inout) :: kinds(m)
+
+  call read_decimals(text, field_start, chosen, powers, values, kinds)
+end subroutine table_numbers
