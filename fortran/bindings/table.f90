@@ -9,11 +9,11 @@ subroutine table_split(n, text, separator, field_room, field_start, row_room, ro
   !f2py intent(hide) :: n, field_room, row_room
   integer(i8), intent(in) :: n, field_room, row_room
   integer(c_int8_t), intent(in) :: text(n)
-  integer, intent(in) :: separator
+  integer(c_int8_t), intent(in) :: separator  ! f2py declares this C type only if some scalar has it
   integer(i8), intent(inout) :: field_start(field_room), row_start(row_room)
   integer(i8), intent(out) :: fields, rows
 
-  call split_fields(text, separator, field_start, row_start, fields, rows)
+  call split_fields(text, int(separator), field_start, row_start, fields, rows)
 end subroutine table_split
 
 subroutine table_numbers(n, text, starts, field_start, m, chosen, powers, values, kinds)

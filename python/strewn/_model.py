@@ -112,6 +112,7 @@ class Model(Generic[Fit]):
         chunks: Any = None,
         return_std: bool = False,
         crs: Any = None,
+        covariates: Any = None,
     ) -> Any:
         """The surface on a regular grid, as an ``xarray.DataArray`` with dims (x,), (y, x) or (z, y, x).
 
@@ -127,10 +128,11 @@ class Model(Generic[Fit]):
         chunks : Dask chunks, such as 2000 or "auto". The grid is then lazy, and can be larger than memory.
         return_std : also return the grid of standard errors.
         crs : the coordinates' reference system, such as "EPSG:32633", recorded for ``to_netcdf`` and ``to_zarr``.
+        covariates : for a model fitted with them, the value at which to hold each. By default, their means.
         """
         need("xarray", "a labelled grid")
         crs = read_crs(crs)
-        arrays = label(evaluate_grid(self, shape, spacing, region, mask, chunks, bool(return_std)), crs)
+        arrays = label(evaluate_grid(self, shape, spacing, region, mask, chunks, bool(return_std), covariates), crs)
         return tuple(arrays) if return_std else arrays[0]
 
     def plot(
@@ -144,15 +146,16 @@ class Model(Generic[Fit]):
         spacing: Any = None,
         region: Any = None,
         mask: Any = None,
+        covariates: Any = None,
         **style: Any,
     ) -> Any:
         """Draw contours of the surface, or with ``std`` of its standard error, and return the Matplotlib axes.
 
         One dimension gives a curve, with a band for ``std``. Three give a slice, by default at the middle of z;
-        a ``region`` with two equal limits picks another. ``shape``, ``spacing``, ``region`` and ``mask`` are those
-        of ``grid``, and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
+        a ``region`` with two equal limits picks another. The settings from ``shape`` on are those of ``grid``,
+        and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
         """
-        lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask}
+        lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask, "covariates": covariates}
         return plot_model(self, ax, bool(std), sites, response, lattice, style)
 
     def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:

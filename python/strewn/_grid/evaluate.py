@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._checks import as_floats
 from .._dask import chunk_slices, lazy_blocks
+from .._errors import InputError
 from .._memory import require_memory
 from .._progress import Progress
 from .._types import Floats
@@ -28,6 +30,15 @@ class Gridded(NamedTuple):
     on_sphere: bool
 
 
+class Recipe(NamedTuple):
+    """What a block of the grid needs besides the model."""
+
+    axes: list[Floats]
+    mask: Mask | None
+    std: bool
+    covariates: Floats  # (c,), the same at every node
+
+
 def evaluate_grid(
     model: "Model[Any]",
     shape: Any = None,
@@ -36,10 +47,11 @@ def evaluate_grid(
     mask: Any = None,
     chunks: Any = None,
     std: bool = False,
+    covariates: Any = None,
 ) -> Gridded:
     on_sphere = model._on_sphere()
     axes = lay_out(model._default_region(), shape, spacing, region, on_sphere=on_sphere)
-    keep = read_mask(mask, model._site_points(), on_sphere=on_sphere)
+    recipe = Recipe(axes, read_mask(mask, model._site_points(), on_sphere=on_sphere), std, _held(model, covariates))
     counts = tuple(len(axis) for axis in axes[::-1])
     whole = (1 + std, *counts, *model._response_shape())
     if chunks is None:
@@ -48,24 +60,36 @@ def evaluate_grid(
             f"a grid of {' × '.join(f'{count:,}' for count in counts)} nodes",
             "use fewer nodes, or chunks= to stream it to a file",
         )
-        layers = _evaluate_block(model, keep, axes, std)
+        layers = _evaluate_block(model, recipe, (slice(None),) * len(axes))
     else:
         # A fault in the request should show now, rather than hours into a computation.
-        _evaluate_block(model, None, [axis[len(axis) // 2 :][:1] for axis in axes], std)
-        parts = chunk_slices(chunks, counts, BLOCK_NODES)
-        layers = lazy_blocks(_evaluate_chunk, model, (keep, axes, std), parts, whole)
+        _evaluate_block(model, recipe._replace(mask=None), tuple(slice(n // 2, n // 2 + 1) for n in counts))
+        layers = lazy_blocks(_evaluate_block, model, recipe, chunk_slices(chunks, counts, BLOCK_NODES), whole)
     return Gridded(model._axis_names(), axes, layers, on_sphere)
 
 
-def _evaluate_chunk(model: "Model[Any]", job: tuple[Mask | None, list[Floats], bool], parts: tuple[slice]) -> Floats:
-    keep, axes, std = job
-    return _evaluate_block(model, keep, [axis[part] for axis, part in zip(axes, parts[::-1], strict=True)], std)
+def _held(model: "Model[Any]", covariates: Any) -> Floats:
+    data = model._fit.data
+    if covariates is None:
+        return data.weights @ data.covariates / data.weights.sum()
+    given, count = np.atleast_1d(as_floats(covariates, "covariates")), data.covariates.shape[1]
+    if given.shape != (count,) or not np.isfinite(given).all():
+        raise InputError(
+            f"covariates must be one number for each of the model's {count}; where they vary over the grid, use predict"
+        )
+    return given
 
 
-def _evaluate_block(model: "Model[Any]", keep: Mask | None, axes: list[Floats], std: bool) -> Floats:
+def _part_of(axes: list[Floats], slices: tuple[slice, ...]) -> list[Floats]:
+    """``slices`` are in the order of the result's dimensions."""
+    return [axis[part] for axis, part in zip(axes, slices[::-1], strict=True)]
+
+
+def _evaluate_block(model: "Model[Any]", recipe: Recipe, slices: tuple[slice, ...]) -> Floats:
+    axes = _part_of(recipe.axes, slices)
     counts = [len(axis) for axis in axes[::-1]]
     responses = model._response_shape()
-    layers = np.empty((1 + std, *counts, *responses))
+    layers = np.empty((1 + recipe.std, *counts, *responses))
     # Whole rows, and whole planes, where they fit: each piece is then contiguous.
     sizes = [max(1, BLOCK_NODES // math.prod(counts[axis + 1 :])) for axis in range(len(counts))]
     starts = list(itertools.product(*(range(0, count, size) for count, size in zip(counts, sizes, strict=True))))
@@ -73,12 +97,20 @@ def _evaluate_block(model: "Model[Any]", keep: Mask | None, axes: list[Floats], 
         for done, start in enumerate(starts):
             progress.show(f"{done / len(starts):.0%}")
             parts = tuple(slice(first, first + size) for first, size in zip(start, sizes, strict=True))
-            piece = [axis[part] for axis, part in zip(axes, parts[::-1], strict=True)]
-            points = node_points(piece)
-            kept = slice(None) if keep is None else keep.keeps(piece)
-            for layer, found in zip(layers, model._at_nodes(points[kept], std), strict=True):
-                flat = layer[parts].reshape(len(points), *responses)
-                if keep is not None:
+            piece = _part_of(axes, parts)
+            kept = slice(None) if recipe.mask is None else recipe.mask.keeps(piece)
+            found = predict_layers(model, node_points(piece)[kept], recipe.std, recipe.covariates)
+            for layer, values in zip(layers, found, strict=True):
+                flat = layer[parts].reshape(-1, *responses)
+                if recipe.mask is not None:
                     flat[:] = np.nan
-                flat[kept] = found
+                flat[kept] = values
     return layers
+
+
+def predict_layers(model: Any, points: Floats, std: bool, covariates: Floats) -> tuple[Floats, ...]:
+    """The values and perhaps their standard errors, given covariates (c,) or (m, c), where c may be 0."""
+    if not covariates.shape[-1]:
+        return model._at_nodes(points, std)
+    found = model.predict(points, std, covariates=np.broadcast_to(covariates, (len(points), covariates.shape[-1])))
+    return found if std else (found,)

@@ -58,5 +58,5 @@ def label(grid: Gridded, crs: Any) -> list[Any]:
     ]
     if crs is not None:
         for array in arrays:
-            array.encoding["grid_mapping"] = "spatial_ref"
+            array.attrs["grid_mapping"] = "spatial_ref"
     return arrays

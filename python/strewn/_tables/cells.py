@@ -10,7 +10,7 @@ from .._memory import require_memory
 from .._native import core
 from .._threads import count_workers, map_ranges
 from .._types import Floats, Ints
-from .numbers import Kind, read_cell
+from .numbers import Kind, is_number, read_cell
 
 WIDEST_POWER = 270  # as in fortran/table/decimals.f90
 CELLS_PER_TASK = 1 << 16
@@ -39,6 +39,7 @@ class Cells:
                 break
         self._starts, self._row_starts = starts[: fields + 1], row_starts[: rows + 1]
         self.widths = np.diff(self._row_starts)
+        self.ledger_negatives: dict[int, str] = {}  # for each column read, an example of (12) or 12-
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -83,5 +84,8 @@ class Cells:
         map_ranges(read, len(rows), CELLS_PER_TASK, count_workers())
         values[kinds < Kind.WHOLE] = np.nan
         if not plain_only and len(unread := np.flatnonzero(kinds == Kind.TEXT)):
-            kinds[unread], values[unread] = zip(*map(read_cell, self.texts(rows[unread], column)), strict=True)
+            texts = self.texts(rows[unread], column)
+            kinds[unread], values[unread] = zip(*map(read_cell, texts), strict=True)
+            if example := next((text for text in texts if text.endswith((")", "-")) and is_number(text)), None):
+                self.ledger_negatives[column] = example
         return values, kinds

@@ -79,9 +79,11 @@ def _first_numeric(table: Table, count: int) -> list[int]:
             "choose with --columns, or check --separator"
         )
     choice = f"choose with --columns from {_listing(table, numeric)}"
-    if count > 1 and (pair := _named_pair(table, numeric)) not in (None, numeric[:2]):
-        assert pair is not None
+    pair = _named_pair(table, numeric) if count > 1 else None
+    if pair and pair != numeric[:2]:
         others = [column for column in numeric if column not in pair]
+        if len(measured := [column for column in others if not _is_label(table, column)]) >= count - 2:
+            others = measured
         said = f"{table.label(pair[0])} and {table.label(pair[1])}"
         if count > 2 and len(others) > count - 2 and set(pair) != set(numeric[:2]):
             raise InputError(f"its first numeric columns are not {said}, which look like the coordinates; {choice}")
@@ -90,13 +92,15 @@ def _first_numeric(table: Table, count: int) -> list[int]:
     chosen = numeric[:count]
     if len(numeric) > count:
         for column in chosen:
-            if _IDENTIFIER.fullmatch(plain_name(table.names[column])) or (count > 1 and _counts_rows(table, column)):
+            if _is_label(table, column) and (count > 1 or table.names[column]):
                 raise InputError(f"{table.label(column)} looks like a label for the rows, not a measurement; {choice}")
     for column in range(max(chosen)):
-        if column not in table.numeric and table.names[column]:
-            if column not in table.worded:
-                raise InputError(f"{table.label(column)} has no values; {choice}")
+        if column in table.worded:
             table.notes.append(f"passed over {table.label(column)}, which holds text")
+        elif column not in table.numeric and (table.names[column] or column > min(chosen)):
+            if table.names[column] and not (pair and column < max(pair)):
+                raise InputError(f"{table.label(column)} has no values; {choice}")
+            table.notes.append(f"passed over {table.label(column)}, which is empty")
     return chosen
 
 
@@ -107,7 +111,10 @@ def _named_pair(table: Table, numeric: list[int]) -> list[int] | None:
     return min(pairs, key=max, default=None)
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def _is_label(table: Table, column: int) -> bool:
+    """By its name, or because it counts the rows."""
+    if _IDENTIFIER.fullmatch(plain_name(table.names[column])):
+        return True
     if column != table.numeric[0] or _without_units(table.names[column]) in set().union(*(xs for xs, _ in _PAIRS)):
         return False
     values = table.cells.numbers(table.rows[:: 1 + len(table.rows) // 1000], column)[0]

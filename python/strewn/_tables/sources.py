@@ -90,10 +90,17 @@ def _as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         try:
             raw.decode()
         except UnicodeError:
-            raw = raw.decode("cp1252", errors="replace").encode()
-            notes.append("it is not UTF-8, so its labels were read as Windows-1252 (--encoding names another)")
+            mended = raw.decode(errors="replace")
+            if 2 * mended.count("\ufffd") < len(mended) - len(mended.encode("ascii", "ignore")):
+                raw = mended.encode()
+                notes.append("a few of its bytes are not UTF-8, and were replaced (--encoding names another)")
+            else:
+                raw = raw.decode("cp1252", errors="replace").encode()
+                notes.append("it is not UTF-8, so its labels were read as Windows-1252 (--encoding names another)")
     if b"\0" in raw:
-        raise InputError("it is not a table of text, an xlsx workbook or a Parquet file")
+        if 50 * len(re.findall(rb"[\0-\x08\x0e-\x19]", raw[:4096])) > len(raw[:4096]):
+            raise InputError("it is not a table of text, an xlsx workbook or a Parquet file")
+        notes.append("it holds zero bytes, as a damaged file may")
     return raw, notes
 
 

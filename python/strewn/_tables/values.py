@@ -39,6 +39,8 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, keep_miss
         rows, values = rows[data], values[:, data]
     gaps = np.isnan(values)
     for place, column in enumerate(chosen):
+        if example := table.cells.ledger_negatives.get(column):
+            table.notes.append(f"read numbers such as {example} in {table.label(column)} as negative")
         lacking = np.flatnonzero(gaps[place] & ~gaps[:place].any(axis=0))
         table.leave_out(rows[lacking], f"{table.label(column)} is missing or not finite")
         blank_codes(table, column, rows, values[place], coordinate=place < coordinates)
@@ -158,9 +160,9 @@ def _dirty_rows(table: Table, chosen: list[int], kinds: Any) -> Bools:
     words = kinds == Kind.TEXT
     dirty = words.any(axis=0)
     if dirty.any() and not table.reading.skip_bad_lines:
-        header = " --header takes the first line as names;" * bool(dirty[0] and table.header is None)
+        header = " --header takes the first line as names," * bool(dirty[0] and table.header is None)
         raise InputError(
-            f"{_example(table, chosen, words)}, which is not a number;{header} "
+            f"{_example(table, chosen, words)}, which is not a plain number; correct it, or:{header} "
             f"--nodata can name it as a missing value, and {SKIP}"
         )
     table.leave_out(table.rows[dirty], "not a number")

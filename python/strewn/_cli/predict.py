@@ -1,0 +1,44 @@
+"""``strewn predict``"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .._archive import load_with_notes
+from .._atomic import replacing
+from .._errors import InputError
+from .._formats import write_rows
+from .._grid import predict_layers
+from .inputs import check_outputs, read_points
+from .report import say
+
+
+def run_predict(options: argparse.Namespace) -> None:
+    output = None if options.output in (None, "-") else Path(options.output)
+    if output is not None:
+        if output.suffix.lower() != ".csv":
+            raise InputError(f"predictions are written as CSV, so -o must end in .csv, unlike {output}")
+        check_outputs([output], [options.model, options.file])
+    report = sys.stderr if output is None else sys.stdout
+    model, notes = load_with_notes(options.model)
+    d, c = len(model._axis_names()), model._fit.data.covariates.shape[1]
+    usual = notes.get("coordinates")
+    if not (isinstance(usual, list) and len(usual) == d and all(isinstance(name, str) for name in usual)):
+        usual = model._axis_names()
+
+    points = read_points(options, () if c else usual, d, c, report)
+    layers = predict_layers(model, points.values[:, :d], options.std, points.values[:, d:])
+    value = str(notes.get("value", "value"))
+    responses = [f"{value}_{k}" for count in model._response_shape() for k in range(count)] or [value]
+    names = points.names + responses + [f"{name}_std" for name in responses if options.std]
+    table = np.column_stack([points.values, *layers])
+    if empty := int(np.isnan(table[:, d + c]).sum()):
+        say(f"  note: {empty:,} row(s) have no prediction: a coordinate is missing, or outside the window", report)
+    if output is None:
+        write_rows(sys.stdout, names, [table])
+        return
+    with replacing(output) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
+        write_rows(file, names, [table])
+    say(f"Wrote {output}")
