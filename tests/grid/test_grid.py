@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import strewn
 from grid.ramp import Ramp, ramp
+from samples import scattered
 from strewn._grid import evaluate
 
 BOX = [[1, 10], [4, 10], [1, 12], [4, 12]]
@@ -75,11 +76,10 @@ def test_latitudes_stop_at_the_pole():
         ({"mask": "convex"}, "hull"),
         ({"mask": True}, "distance"),
         ({"mask": -1}, "positive"),
-        ({"mask": [[0, 0], [1, 1]]}, "three or more"),
+        ({"mask": [[0, 0], [1, 1]]}, "three distinct corners"),
         ({"mask": {"type": "Point", "coordinates": [0, 0]}}, "polygons"),
         ({"mask": {"type": "Polygon"}}, "GeoJSON"),
-        ({"chunks": 0}, "chunks"),
-        ({"chunks": (1, 2, 3)}, "chunks"),
+        ({"covariates": 1}, "model's 0"),
         ({"crs": "EPSG:0"}, "reference system"),
     ],
 )
@@ -90,7 +90,7 @@ def test_bad_requests_name_the_cause(request_, cause):
 
 @pytest.mark.parametrize(
     ("request_", "remedy"),
-    [({"spacing": 1e-300}, "limits"), ({"shape": 900_000}, "chunks="), ({"shape": 9000, "chunks": 2}, "larger ones")],
+    [({"spacing": 1e-300}, "limits"), ({"shape": 900_000}, "chunks=")],
 )
 def test_huge_grids_are_refused_at_once(request_, remedy):
     with pytest.raises(strewn.TooLargeError, match=remedy):
@@ -102,3 +102,18 @@ def test_unfitted_and_four_dimensional_models_are_refused():
         Ramp().grid()
     with pytest.raises(strewn.InputError, match="1 to 3 axes"):
         Ramp().fit(np.eye(4)).grid()
+
+
+def test_a_spline_s_grid_is_its_predictions_with_covariates_held():
+    sites, values = scattered(60, noise=0.05)
+    height = np.random.default_rng(1).random(60)
+    model = strewn.ThinPlateSpline(df=20).fit(sites, values + 3 * height, covariates=height)
+    for given, held in ((None, height.mean()), (2, 2)):
+        grid, std = model.grid((3, 4), covariates=given, return_std=True)
+        expected = model.predict([[grid.x[3], grid.y[1]]], True, covariates=[held])
+        np.testing.assert_allclose([grid[1, 3], std[1, 3]], np.ravel(expected), rtol=1e-10)
+
+
+def test_a_mask_that_keeps_nothing_gives_nan():
+    model = strewn.ThinPlateSpline(smoothing=0).fit(*scattered(20))
+    assert model.grid(3, region=(5, 6, 5, 6), mask="hull").isnull().all()

@@ -52,10 +52,11 @@ def test_geojson_with_a_hole_and_an_overlapping_part():
         __geo_interface__ = {"type": "Polygon", "coordinates": [SQUARE.tolist(), (0.5 + 0.75 * SQUARE).tolist()]}
 
     patch = {"type": "Feature", "geometry": {"type": "MultiPolygon", "coordinates": [[(SQUARE / 4).tolist()]]}}
+    both = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": Shape()}, patch]}
     expected = np.ones((5, 5), bool)
     expected[1:4, 1:4] = False
     expected[1, 1] = True
-    np.testing.assert_array_equal(Ramp().fit(SQUARE).grid(5, mask=[Shape(), patch]).notnull(), expected)
+    np.testing.assert_array_equal(Ramp().fit(SQUARE).grid(5, mask=both).notnull(), expected)
 
 
 def test_masks_on_the_sphere_have_no_seam():

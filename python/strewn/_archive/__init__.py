@@ -1,5 +1,6 @@
 """Saved models: a ``.npz`` of plain arrays and one JSON manifest. Nothing in it is pickled or run."""
 
+import inspect
 import json
 import os
 import typing
@@ -84,6 +85,8 @@ def _read(members: Members) -> tuple[Any, dict[str, Any]]:
         raise NewerFileError(f"this release has no model {manifest['model'][:40]!r}")
     decoder = Decoder(members)
     settings = {name: decoder.decode(value) for name, value in manifest["settings"].items()}
+    if unknown := settings.keys() - inspect.signature(kind).parameters.keys():
+        raise NewerFileError(f"this release's {kind.__name__} has no setting {min(unknown)[:40]!r}")
     try:
         model = kind(**settings)
     except TypeError:

@@ -97,7 +97,9 @@ def _add_fitting(parser: argparse.ArgumentParser) -> Any:
     _add_reading(parser, "the coordinates, then the value (default: the first three numeric)")
     group = parser.add_argument_group("fitting")
     amount = group.add_mutually_exclusive_group().add_argument
-    smoothing = _typed(lambda text: text.lower() if text.lower() in ("gcv", "gml") else float(text), "gcv, gml or a number")
+    smoothing = _typed(
+        lambda text: text.lower() if text.lower() in ("gcv", "gml") else float(text), "gcv, gml or a number"
+    )
     amount("--smoothing", type=smoothing, help="gcv (default), gml, or a number; 0 interpolates")
     amount("--df", type=float, help="the degrees of freedom wanted")
     scale = _typed(lambda text: text if text == "range" else [*map(float, text.split(","))], "range, or lengths")
@@ -112,10 +114,14 @@ def _add_fitting(parser: argparse.ArgumentParser) -> Any:
 def _add_grid(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=f"ending in {', '.join(FORMATS)}")
     method, listed = _typed(method_name, f"one of {', '.join(METHODS)}"), ", ".join(METHODS)
-    _add_fitting(parser).add_argument("--method", type=method, default="thin-plate", help=f"{listed} (default: the first)")
+    _add_fitting(parser).add_argument(
+        "--method", type=method, default="thin-plate", help=f"{listed} (default: the first)"
+    )
     group = parser.add_argument_group("the grid")
     size, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
-    size("--spacing", type=_numbers(float), metavar="DX[,DY]", help="between nodes (default: 200 along the longer side)")
+    size(
+        "--spacing", type=_numbers(float), metavar="DX[,DY]", help="between nodes (default: 200 along the longer side)"
+    )
     size("--shape", type=_numbers(int), metavar="ROWS,COLUMNS", help="the nodes along y and along x")
     add("--region", type=_numbers(float), metavar="W,E,S,N", help="x_min, x_max, y_min, y_max of the nodes")
     add("--mask", help="hull, a distance from the nearest site, or a file of polygons (GeoJSON, or x and y)")

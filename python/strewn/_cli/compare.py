@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import as_floats
 from .._errors import InputError, SolverError, StrewnWarning
 from .._observations import observe
+from .._polygons import widened_hull
 from .._progress import Progress
 from .._tables.columns import is_longitude_latitude
 from .._types import Floats, Ints
@@ -94,21 +95,11 @@ def _block_sizes(extent: Floats, blocks: Any, folds: int) -> Floats:
     return sizes * np.ones_like(extent)
 
 
-def _common_window(sites: Floats) -> Floats | None:
-    """A window around all the sites, because the default for a fold might leave its held-out sites outside."""
-    from scipy.spatial import ConvexHull, QhullError
-
-    centred = sites - sites.mean(axis=0)
-    try:
-        corners = centred[ConvexHull(centred).vertices]
-    except QhullError:
-        return None  # the fit will say why
-    return sites.mean(axis=0) + corners * (1 + 1 / np.sqrt(len(sites)))
-
-
 def _cross_validate(method: str, model: Any, data: Measurements, fold: Ints) -> Score:
     if "window" in model.get_params() and data.sites.shape[1] == 2:
-        model.set_params(window=_common_window(data.sites))
+        # Around all the sites, because a fold's own window might leave its held-out sites outside.
+        spacing = np.sqrt(widened_hull(data.sites, 0).area / len(fold))
+        model.set_params(window=widened_hull(data.sites, spacing / 2).vertices)
     errors, start = np.empty(len(fold)), time.perf_counter()
     with Progress(f"cross-validating {method}") as progress:
         for held in range(fold.max() + 1):
@@ -119,4 +110,6 @@ def _cross_validate(method: str, model: Any, data: Measurements, fold: Ints) -> 
     if np.isnan(errors).any():
         raise SolverError(f"it gave no prediction at {np.isnan(errors).sum()} held-out sites")
     rmse = np.sqrt(np.average(errors**2, weights=data.weights))
-    return Score(float(rmse), float(np.average(np.abs(errors), weights=data.weights)), time.perf_counter() - start, method)
+    return Score(
+        float(rmse), float(np.average(np.abs(errors), weights=data.weights)), time.perf_counter() - start, method
+    )

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._checks import as_floats, real_number
+from .._checks import real_number
 from .._errors import InputError
+from .._polygons import read_region
 from .._records import lazy
 from .._threads import map_ranges
 from .._types import Bools, Floats
@@ -36,10 +37,7 @@ def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
         return Near(sites, distance, on_sphere)
     if sites.shape[1] < 2:
         raise InputError("a polygon cannot mask a grid of one dimension")
-    polygons = [[_read_ring(ring) for ring in polygon] for polygon in _polygons(mask)]
-    if not any(polygons):
-        raise InputError("the mask holds no polygon")
-    return Within([polygon for polygon in polygons if polygon], on_sphere)
+    return Within([read_region(feature, "mask").rings for feature in _features(mask)], on_sphere)
 
 
 def _directions(places: Floats) -> Floats:
@@ -165,42 +163,8 @@ def _fill(kept: Bools, x: Floats, y: Floats, rings: list[Floats]) -> None:
                 kept[row, first:stop] = True
 
 
-def _polygons(outline: Any) -> list[Any]:
-    """Lists of rings, from vertices, a list of outlines, or anything shaped like GeoJSON."""
-    outline = getattr(outline, "__geo_interface__", outline)
-    if not isinstance(outline, Mapping):
-        parts = outline if isinstance(outline, list | tuple) and outline else None
-        if parts is None or not _is_outline(parts[0]):
-            return [[outline]]
-        return [polygon for part in parts for polygon in _polygons(part)]
-    try:
-        match outline["type"]:
-            case "Polygon":
-                return [list(outline["coordinates"])]
-            case "MultiPolygon":
-                return [list(polygon) for polygon in outline["coordinates"]]
-            case "Feature":
-                members = [outline["geometry"]] if outline["geometry"] else []
-            case "FeatureCollection":
-                members = outline["features"]
-            case "GeometryCollection":
-                members = outline["geometries"]
-            case other:
-                raise InputError(f"a mask must be made of polygons, not of {other!r}")
-        return [polygon for member in members for polygon in _polygons(member)]
-    except (KeyError, TypeError) as failure:
-        raise InputError(f"the mask is not valid GeoJSON: {failure!r}") from None
-
-
-def _is_outline(part: Any) -> bool:
-    """As against a vertex."""
-    if isinstance(part, Mapping) or hasattr(part, "__geo_interface__"):
-        return True
-    return not isinstance(part, str) and np.iterable(part) and any(map(np.iterable, part))
-
-
-def _read_ring(vertices: Any) -> Floats:
-    ring = as_floats(vertices, "mask")
-    if ring.ndim != 2 or len(ring) < 3 or ring.shape[1] not in (2, 3) or not np.isfinite(ring).all():
-        raise InputError(f"a mask's polygon must be three or more finite (x, y) vertices; found shape {ring.shape}")
-    return ring[:, :2].copy()
+def _features(outline: Any) -> list[Any]:
+    """The members of a collection are read one by one, so that they may overlap."""
+    collection = getattr(outline, "__geo_interface__", outline)
+    features = collection.get("features") if isinstance(collection, Mapping) else None
+    return features if isinstance(features, list | tuple) and features else [outline]

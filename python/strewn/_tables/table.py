@@ -182,7 +182,11 @@ class Table:
             if seen > 4 or tuple(texts) in earlier:
                 break
             merit = None if _is_comment(texts[0]) else self._merit(row)
-            if merit and merit[1] == self._tally(texts)[1] == len(self.numeric) > 1 and len(self.cells) - row > 2 * seen:
+            if (
+                merit
+                and merit[1] == self._tally(texts)[1] == len(self.numeric) > 1
+                and len(self.cells) - row > 2 * seen
+            ):
                 following = range(row + 1, min(len(self.cells), row + NEARBY_ROWS))
                 return next((later for later in following if self._is_data(self.cells.row(later))), first)
         return first

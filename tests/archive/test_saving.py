@@ -1,0 +1,199 @@
+import io
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import zipfile
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pytest
+import strewn
+from archive.tampering import pack, unpack
+from samples import cobar
+from strewn._archive.values import conforms
+from strewn._geometry import Frame
+from strewn._types import Floats, Ints
+
+
+@pytest.fixture(scope="module")
+def model():
+    return strewn.ThinPlateSpline().fit(*cobar())
+
+
+def saved(model):
+    model.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def loaded(data):
+    return strewn.load(io.BytesIO(data))
+
+
+def test_a_loaded_model_answers_as_the_original_without_a_refit(model, tmp_path, monkeypatch):
+    model.save(tmp_path / "mine.model")
+    monkeypatch.setattr(strewn.ThinPlateSpline, "fit", None)
+    copy = strewn.load(str(tmp_path / "mine.model"))
+    points = cobar()[0] + 0.5
+    np.testing.assert_array_equal(copy.predict(points), model.predict(points))
+    np.testing.assert_allclose(copy.predict(points, True)[1], model.predict(points, True)[1], rtol=1e-9)
+    assert copy.summary() == model.summary()
+    assert saved(copy) == saved(model)
+
+
+def test_numpy_reads_the_file_without_pickle(model):
+    with np.load(io.BytesIO(saved(model)), allow_pickle=False) as arrays:
+        assert json.loads(arrays["manifest"].tobytes())["version"] == 1
+        np.testing.assert_array_equal(arrays["surface.data.sites"], cobar()[0])
+        np.savez_compressed(smaller := io.BytesIO(), **arrays)
+    assert loaded(smaller.getvalue()).df_ == model.df_
+
+
+class Outline:
+    __geo_interface__ = {"type": "Polygon", "coordinates": [[(0, 0), (1.5, 0), (0, 1)]]}
+
+
+def test_settings_of_every_kind_come_back():
+    settings = {"scale": [np.float32(2), (1, np.inf)], "knots": np.eye(2, dtype=int), "order": np.int64(2)}
+    settings |= {"solver": {"a": ["b", None, True]}, "tol": Frame(np.zeros(1), np.ones(1), 2.0), "df": Outline()}
+    copy = loaded(saved(strewn.ThinPlateSpline().fit(*cobar()).set_params(**settings)))
+    assert (copy.scale, copy.order, copy.solver, copy.tol.size) == ([2, (1, np.inf)], 2, settings["solver"], 2)
+    np.testing.assert_array_equal(copy.knots, settings["knots"], strict=True)
+    assert copy.df.__geo_interface__ == Outline.__geo_interface__
+
+
+class Doubled(strewn.ThinPlateSpline):
+    def predict(self, X, return_std=False):
+        return 2 * super().predict(X)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnFrame(Frame):
+    pass
+
+
+def test_code_cannot_be_saved_and_the_old_file_stays(tmp_path):
+    (path := tmp_path / "m.npz").write_text("old")
+    with pytest.raises(strewn.InputError, match="Doubled is your own subclass.*pickle"):
+        Doubled().fit(*cobar()).save(path)
+    for own, what in ((np.exp, "function"), (OwnFrame(np.zeros(1), np.ones(1), 1.0), "object")):
+        with pytest.raises(strewn.InputError, match=f"scale is your own {what}.*cannot be saved this way"):
+            strewn.ThinPlateSpline().fit(*cobar()).set_params(scale=own).save(path)
+    with pytest.raises(strewn.InputError, match="not fitted"):
+        strewn.ThinPlateSpline().save(path)
+    assert os.listdir(tmp_path) == ["m.npz"] and path.read_text() == "old"
+
+
+def test_a_subclass_pickles_and_grids_by_its_own_predict(model):
+    copy = pickle.loads(pickle.dumps(Doubled().fit(*cobar())))
+    assert type(copy) is Doubled
+    np.testing.assert_array_equal(copy.grid(3), 2 * model.grid(3))
+
+
+def test_saving_follows_links_and_keeps_permissions(model, tmp_path):
+    (target := tmp_path / "target").write_text("old")
+    target.chmod(0o640)
+    (tmp_path / "link").symlink_to(target)
+    model.save(tmp_path / "link")
+    assert target.read_bytes() == saved(model)
+    assert target.stat().st_mode & 0o777 == 0o640
+
+
+KILLED = """
+import os, signal, sys, numpy, strewn
+model, write = strewn.load(sys.argv[1]), numpy.lib.format.write_array
+def write_then_die(file, array, **options):
+    write(file, array, **options)
+    if array.ndim == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+numpy.lib.format.write_array = write_then_die
+model.set_params(df=5).save(sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
+def test_a_save_killed_midway_leaves_the_old_file_whole(model, tmp_path):
+    model.save(path := tmp_path / "m.npz")
+    assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == -signal.SIGKILL
+    assert path.read_bytes() == saved(model)
+
+
+def test_truncation_and_flipped_bits_are_noticed(model):
+    data = saved(model)
+    for place in range(0, len(data), 211):
+        with pytest.raises(strewn.InputError, match="damaged"):
+            loaded(data[:place])
+        try:
+            copy = loaded(data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :])
+        except strewn.InputError:
+            continue
+        assert saved(copy) == data  # the bit was in a date or the like
+
+
+def surface(manifest):
+    return manifest["surface"]["fields"]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda m, a: m.update(version=2), "needs a newer strewn.*format 2"),
+        (lambda m, a: m.update(model="Kriging"), "needs a newer strewn.*Kriging"),
+        (lambda m, a: m["surface"].update(record="os.system"), "needs a newer strewn"),
+        (lambda m, a: surface(m).update(extra=1), "needs a newer strewn.*extra"),
+        (lambda m, a: m["settings"].update(colour=1), "needs a newer strewn.*colour"),
+        (lambda m, a: m.update(version="1"), "no valid version"),
+        (lambda m, a: m.update(model="NaturalNeighborSpline", settings={}), "surface is of the wrong type"),
+        (lambda m, a: m.update(surface=surface(m)["data"]), "surface is of the wrong type"),
+        (lambda m, a: surface(m).pop("rss"), "do not agree"),
+        (lambda m, a: surface(m).update(iterations=True), "iterations is of the wrong type"),
+        (lambda m, a: a.pop("surface.fitted"), "no array"),
+        (lambda m, a: a.update({"surface.fitted": np.zeros((38, 1), np.float32)}), "fitted is of the wrong type"),
+        (lambda m, a: a.update({"surface.fitted": np.zeros((37, 1))}), "fitted does not agree"),
+        (lambda m, a: a.update({"surface.fitted": np.array([print])}), "plain numbers"),
+        (lambda m, a: a["surface.data.sites"].fill(np.nan), "sites does not agree"),
+    ],
+)
+def test_a_newer_or_altered_file_names_the_cause(model, change, cause):
+    manifest, arrays = unpack(saved(model))
+    change(manifest, arrays)
+    with pytest.raises(strewn.InputError, match=cause):
+        loaded(pack(manifest, arrays))
+
+
+def test_a_file_from_a_machine_of_the_other_byte_order(model):
+    manifest, arrays = unpack(saved(model))
+    swapped = {name: array.astype(array.dtype.newbyteorder()) for name, array in arrays.items()}
+    assert loaded(pack(manifest, swapped)).predict([1, 2]) == model.predict([1, 2])
+
+
+def test_sizes_are_checked_before_anything_is_inflated(model, monkeypatch):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+    with zipfile.ZipFile(boast := io.BytesIO(), "w") as archive:
+        archive.writestr("manifest.npy", header.getvalue())
+    with pytest.raises(strewn.InputError, match="shape does not match its size"):
+        loaded(boast.getvalue())
+    np.savez_compressed(bomb := io.BytesIO(), manifest=np.zeros(40 << 20, np.uint8))
+    monkeypatch.setattr(strewn._memory, "available_bytes", lambda: 1 << 20)
+    with pytest.raises(strewn.TooLargeError, match="needs 40 MiB"):
+        loaded(bomb.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("annotation", "good", "bad"),
+    [
+        (Ints, np.zeros(1, np.int32), np.zeros(1, np.uint8)),
+        (Floats | None, None, [1.0]),
+        (tuple[Floats, ...], (np.zeros(1),), (np.zeros(1), 1.0)),
+        (tuple[int, str], (1, "a"), (1,)),
+        (Literal["a"], "a", "b"),
+        (int, 1, 2**63),
+        (float, 1, "1"),
+    ],
+)
+def test_fields_are_held_to_their_annotations(annotation, good, bad):
+    assert conforms(good, annotation) and not conforms(bad, annotation)

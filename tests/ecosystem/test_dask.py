@@ -1,0 +1,115 @@
+import sys
+
+import numpy as np
+import pytest
+import strewn
+import xarray
+from samples import DATA, scattered
+from strewn._cli import main
+
+pytestmark = [pytest.mark.usefixtures("dask_array"), pytest.mark.filterwarnings("ignore:Consolidated metadata")]
+
+
+@pytest.fixture(scope="module")
+def client(dask_array):
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    )
+    with cluster, Client(cluster) as connected:
+        yield connected
+
+
+def spline(d=2, responses=None):
+    sites, values = scattered(60, d, noise=0.05)
+    return strewn.ThinPlateSpline(df=15).fit(sites, values if responses is None else np.outer(values, responses))
+
+
+def test_a_grid_is_lazy_and_unmoved_by_a_later_fit(monkeypatch):
+    model, counts = spline(), []
+    expected = model.grid((20, 30), mask=0.1)
+    values = type(model._fit).values
+    monkeypatch.setattr(type(model._fit), "values", lambda *given: counts.append(len(given[1])) or values(*given))
+    grid = model.grid((20, 30), mask=0.1, chunks=(8, 30))
+    assert grid.chunks == ((8, 8, 4), (30,)) and sum(counts) == 1
+    model.fit(*scattered(30))
+    xarray.testing.assert_allclose(grid.compute(), expected, rtol=1e-12)
+    assert model.grid(100_000, chunks="auto").shape == (100_000, 100_000)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_chunks_in_every_dimension_with_responses_and_errors(d):
+    model = spline(d, [1, 2])
+    for lazy, eager in zip(model.grid(7, chunks=4, return_std=True), model.grid(7, return_std=True), strict=True):
+        xarray.testing.assert_allclose(lazy.compute(), eager, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("d", "responses"), [(1, None), (2, None), (2, [1, 2, 3])])
+def test_predict_is_lazy_on_dask_arrays(dask_array, d, responses):
+    model, points = spline(d, responses), scattered(25, d, seed=1)[0].squeeze()
+    points[3] = np.nan
+    lazy = dask_array.from_array(points, (10, 1)[:d])
+    for found, expected in zip(model.predict(lazy, True), model.predict(points, True), strict=True):
+        assert isinstance(found, dask_array.Array) and found.shape == expected.shape
+        np.testing.assert_allclose(found.compute(), expected, rtol=1e-9)
+    assert isinstance(model.predict(xarray.DataArray(lazy)), dask_array.Array)
+
+
+def test_faults_show_before_anything_is_computed(dask_array):
+    model = spline()
+    for chunks in (0, (1, 2, 3), "many"):
+        with pytest.raises(strewn.InputError, match="chunks"):
+            model.grid(chunks=chunks)
+    with pytest.raises(strewn.TooLargeError, match="larger ones"):
+        model.grid(9000, chunks=2)
+    with pytest.raises(strewn.InputError, match=r"\(points, 2\)"):
+        model.predict(dask_array.zeros((5, 3)))
+    with pytest.raises(strewn.InputError, match="standard errors"):
+        strewn.Shepard().fit(*scattered()).grid(chunks=50, return_std=True)
+
+
+def test_the_command_line_streams(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = ["grid", str(DATA / "cobar.csv"), "--shape", "9", "--std", "-o"]
+    assert main([*command, "whole.nc"]) == 0
+    for name in ("a.nc", "a.zarr", "a.zarr"):
+        assert main([*command, name, "--chunks", "5"]) == 0
+        xarray.testing.assert_allclose(xarray.load_dataset(name), xarray.load_dataset("whole.nc"), rtol=1e-9)
+    (tmp_path / "mine.zarr" / "thesis").mkdir(parents=True)
+    assert main([*command, "mine.zarr"]) == 1
+    assert (tmp_path / "mine.zarr" / "thesis").exists()
+
+
+def test_a_cluster_streams_the_local_grid_to_zarr_and_netcdf(client, tmp_path):
+    model = strewn.Shepard().fit(*scattered(2000))
+    expected = model.grid((90, 120), mask="hull")
+    lazy = model.grid((90, 120), mask="hull", chunks=45)
+    xarray.testing.assert_identical(lazy.compute(), expected)
+    lazy.to_zarr(tmp_path / "a.zarr")
+    lazy.to_netcdf(tmp_path / "a.nc")
+    for name in ("a.zarr", "a.nc"):
+        xarray.testing.assert_equal(xarray.load_dataarray(tmp_path / name), expected)
+
+
+def test_each_worker_receives_the_model_once(client):
+    def arrive(state):
+        sys.arrivals = getattr(sys, "arrivals", 0) + 1
+        model = object.__new__(strewn.Shepard)
+        vars(model).update(state)
+        return model
+
+    class Counted(strewn.Shepard):
+        def __copy__(self):
+            return self
+
+        def __reduce__(self):
+            return arrive, (vars(self),)
+
+    Counted().fit(*scattered(2000)).grid(600, chunks=50).compute()
+    arrivals = client.run(lambda: getattr(__import__("sys"), "arrivals", 0))
+    assert list(arrivals.values()) == [1, 1]
