@@ -6,8 +6,8 @@ from strewn._tables import Reading, Table, choose_columns, read_columns
 from strewn._tables.cells import Cells
 from strewn._tables.numbers import read_cell
 
-SCRAPS = [*b'\0\t\n\r ",;|#>.-+eD09\xff', *["NA", "-9999", "1e999", "1.234", "1,234", "(1)", "sep=;", "Total", "é", "−", "PK\x03\x04", "PAR1", "\x1a"]]
-SCRAPS = [bytes([scrap]) if isinstance(scrap, int) else scrap.encode() for scrap in SCRAPS]
+WORDS = "NA -9999 1e999 1.234 1,234 (1) sep=; Total é − PK\3\4 PAR1 \x1a"
+SCRAPS = [*(bytes([byte]) for byte in b'\0\t\n\r ",;|#>.-+eD09\xff'), *WORDS.encode().split()]
 
 
 def pick(random, options):

@@ -58,7 +58,8 @@ def _gather_lists(argv: Sequence[str]) -> list[str]:
     """Make ``--region -5 5 0 1`` one word, which argparse neither takes for options nor runs on into FILE."""
     words, gathered = list(argv), []
     while words:
-        option, values = words.pop(0), []
+        option = words.pop(0)
+        values: list[str] = []
         while words and (
             (option in _LISTS_OF_NUMBERS and _NUMBERS.fullmatch(words[0]))
             or (option in _LISTS_OF_NAMES and not (words[0].startswith("-") or (values and _is_file(words[0]))))

@@ -167,4 +167,4 @@ def _features(outline: Any) -> list[Any]:
     """The members of a collection are read one by one, so that they may overlap."""
     collection = getattr(outline, "__geo_interface__", outline)
     features = collection.get("features") if isinstance(collection, Mapping) else None
-    return features if isinstance(features, list | tuple) and features else [outline]
+    return list(features) if isinstance(features, list | tuple) and features else [outline]

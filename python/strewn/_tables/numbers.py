@@ -23,7 +23,8 @@ class Kind(IntEnum):
 LONGEST_NUMBER = 400
 SPREADSHEET_ERROR = re.compile(r"#(n/?a|nv|null!|[a-zä¡¿/0]+[!?]|#+)", re.IGNORECASE)
 _MISSING = re.compile(
-    r"[-+]?(nan|inf|infinity|∞|1\.#(ind|inf|qnan)0*)|n/?a|n\.a\.|<na>|null|none|nil|missing|no[ _]?data|\\n|-+|[.?]|\*+",
+    r"[-+]?(nan|inf|infinity|∞|1\.#(ind|inf|qnan)0*)"
+    r"|n/?a|n\.a\.|<na>|null|none|nil|missing|no[ _]?data|\\n|-+|[.?]|\*+",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+|\d*,\d+))(?:[de]([-+]?\d+))?", re.IGNORECASE | re.ASCII)

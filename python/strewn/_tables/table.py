@@ -91,7 +91,7 @@ class Table:
         rows = np.arange(start, len(self.cells))
         count = max(20, SAMPLE_CELLS // int(self.cells.widths.mean()))
         picked = rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(int)]
-        sample = [row for row in map(self.cells.row, picked) if any(map(is_meant_as_number, row))]
+        sample = [row for row in map(self.cells.row, picked.tolist()) if any(map(is_meant_as_number, row))]
         sample = [row for row in sample if not _is_comment(row[0])] or sample
         if not sample:
             raise InputError("it has no rows of numbers; if it should, check --separator")
@@ -223,7 +223,8 @@ class Table:
             )
 
     def _find_footer(self, first: int) -> int:
-        last, footer = len(self.cells), []
+        last = len(self.cells)
+        footer: list[int] = []
         while last > first + 1 and len(footer) < NEARBY_ROWS:
             row = self.cells.row(last - 1)
             numbers, words = self._tally(row)
