@@ -8,6 +8,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray
+from samples import read_csv
 
 SLOPE = "grid slope.csv --smoothing 1 --region 500000,500060,6000000,6000030"
 
@@ -24,7 +25,7 @@ def test_gdal_finds_orientation_cell_centres_and_crs(strewn_command, name, size)
         assert raster.crs.to_epsg() == 32633
         assert raster.shape == (7 if "spacing" in size else 4, 13)
         assert raster.xy(0, 0) == pytest.approx((500000, 6000030), abs=1e-6)
-        x, y = raster.transform * tuple(np.indices(raster.shape)[::-1] + 0.5)
+        x, y = np.reshape(raster.xy(*np.indices(raster.shape).reshape(2, -1)), (2, *raster.shape))
         np.testing.assert_allclose(raster.read(1), height(x, y), atol=1e-4)
 
 
@@ -62,7 +63,7 @@ def test_every_format_holds_the_same_values_and_errors_in_full(strewn_command):
         layers = np.array([dataset.width, dataset.width_std])
         assert raster.descriptions == ("width", "width_std")
         np.testing.assert_array_equal(raster.read()[:, ::-1], layers)
-    table = pd.read_csv("a.csv", float_precision="round_trip").set_index(["y", "x"]).to_xarray()
+    table = pd.DataFrame(read_csv("a.csv")).set_index(["y", "x"]).to_xarray()
     np.testing.assert_array_equal([table.width, table.width_std], layers)
     ascii_layers = [np.loadtxt(name, skiprows=6)[::-1] for name in ("a.asc", "a_std.asc")]
     np.testing.assert_array_equal(ascii_layers, np.nan_to_num(layers, nan=-9999))

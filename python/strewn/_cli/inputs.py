@@ -95,15 +95,15 @@ def read_mask_option(text: str | None) -> Any:
                 return json.loads(raw)
             except (ValueError, RecursionError) as failure:
                 raise InputError(f"it is not valid JSON ({failure})") from None
-        table = Table(raw, Reading())
         try:
-            return read_columns(table, choose_columns(table, None, 2), coordinates=2).values
+            table = Table(raw, Reading())
+            vertices = read_columns(table, choose_columns(table, None, 2), coordinates=2).values
         except InputError as failure:
             cause = str(failure).partition(";")[0]  # the options that it goes on to name are for the main table
             raise InputError(f"{cause}; a mask is GeoJSON or two plain columns, x and y") from None
-        finally:
-            for note in table.notes:
-                say(f"In {text}: {note}")
+    for note in table.notes:
+        say(f"In {text}: {note}")
+    return vertices
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[str | None]) -> None:
