@@ -1,0 +1,2 @@
+numerics += files('tree.f90', 'sorting.f90', 'neighbours.f90', 'cover.f90')
+bindings += files('../bindings/search.f90')

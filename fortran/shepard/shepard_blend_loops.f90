@@ -1,0 +1,206 @@
+!> Weighted means of nodal polynomials, and their derivatives, at a packet of points with one to a vector lane.
+!> A site that does not reach a point adds an exact zero, so no result depends on the other points of its packet.
+module strewn_shepard_blend_loops
+  use strewn_kinds, only: wp
+  implicit none
+  private
+  public :: blend_values, blend_derivatives
+
+  integer, parameter :: lanes = 8 !! as in strewn_shepard_weights
+
+contains
+
+  !> The mean with weights closeness**power, or 0 where there are none.
+  pure subroutine blend_values(d, room, count, picks, centres, labels, points, closeness, top, power, sides, side, &
+                               length, terms, values, coefficients, offsets, mean)
+    integer, value :: d, room, count, power, sides, side, length
+    integer, intent(in) :: picks(count), labels(room), terms(3, length)
+    real(wp), intent(in) :: centres(room, d), points(lanes, d), closeness(lanes, count), top(lanes)
+    real(wp), intent(in) :: values(sides, *), coefficients(length, sides, *)
+    real(wp), intent(out) :: offsets(lanes, 0:d) !! scratch
+    real(wp), intent(out) :: mean(lanes)
+    real(wp) :: scale(lanes), total(lanes), sums(lanes), height(lanes), weight, factor
+    integer :: cubic, quadratic, c, a, t, lane, label
+
+    cubic = 0
+    quadratic = 0
+    do t = 1, length
+      if (terms(3, t) > 0) cubic = t
+      if (terms(2, t) > 0) quadratic = t
+    end do
+    scale = 1/max(top, tiny(top))
+    total = 0
+    sums = 0
+    do c = 1, count
+      label = labels(picks(c))
+      do a = 1, min(d, length)
+        factor = centres(picks(c), a)
+        !$omp simd
+        do lane = 1, lanes
+          offsets(lane, a) = points(lane, a) - factor
+        end do
+      end do
+      height = 0
+      do t = 1, cubic
+        factor = coefficients(t, side, label)
+        !$omp simd
+        do lane = 1, lanes
+          height(lane) = height(lane) &
+                         + factor*offsets(lane, terms(1, t))*offsets(lane, terms(2, t))*offsets(lane, terms(3, t))
+        end do
+      end do
+      do t = cubic + 1, quadratic
+        factor = coefficients(t, side, label)
+        !$omp simd
+        do lane = 1, lanes
+          height(lane) = height(lane) + factor*offsets(lane, terms(1, t))*offsets(lane, terms(2, t))
+        end do
+      end do
+      do t = quadratic + 1, length
+        factor = coefficients(t, side, label)
+        !$omp simd
+        do lane = 1, lanes
+          height(lane) = height(lane) + factor*offsets(lane, t - quadratic)
+        end do
+      end do
+      factor = values(side, label)
+      !$omp simd private(weight)
+      do lane = 1, lanes
+        weight = closeness(lane, c)*scale(lane)
+        weight = weight*weight*merge(weight, 1.0_wp, power == 3)
+        total(lane) = total(lane) + weight
+        sums(lane) = sums(lane) + weight*merge(factor + height(lane), 0.0_wp, weight > 0)
+      end do
+    end do
+    mean = sums/max(total, tiny(total))
+  end subroutine blend_values
+
+  !> The first derivatives of that mean and, if `last` is d + d*d, the second; entry 0 of a jet is the value.
+  !>
+  !> Near a site its weight has huge derivatives, which cancel in the textbook formula. So the polynomial with the
+  !> greatest weight leads, and only the others' departures from it are blended.
+  pure subroutine blend_derivatives(d, room, count, picks, centres, radii, labels, points, closeness, top, power, &
+                                    sides, side, length, terms, values, coefficients, last, offsets, work, jet)
+    integer, value :: d, room, count, power, sides, side, length, last
+    integer, intent(in) :: picks(count), labels(room), terms(3, length)
+    real(wp), intent(in) :: centres(room, d), radii(room), points(lanes, d), closeness(lanes, count), top(lanes)
+    real(wp), intent(in) :: values(sides, *), coefficients(length, sides, *)
+    real(wp), intent(out) :: offsets(lanes, 0:d), work(lanes, 0:last, 5) !! scratch
+    real(wp), intent(out) :: jet(lanes, 0:last)
+    integer, parameter :: height = 1, weight = 2, leader = 3, leader_weight = 4, other_weights = 5
+    real(wp) :: scale(lanes), leads(lanes), unled(lanes)
+    integer :: c, a, b, j, label, lane
+
+    scale = 1/max(top, tiny(top))
+    unled = 1
+    work = 0
+    jet = 0
+    offsets(:, 0) = 1
+    do c = 1, count
+      label = labels(picks(c))
+      do a = 1, d
+        offsets(:, a) = merge(points(:, a) - centres(picks(c), a), 0.0_wp, closeness(:, c) > 0)
+      end do
+      call polynomial_jet(d, last, length, terms, values(side, label), coefficients(:, side, label), offsets, &
+                          work(:, :, height))
+      call weight_jet(d, last, power, closeness(:, c), scale, 1/radii(picks(c)), offsets, work(:, :, weight))
+      leads = merge(unled, 0.0_wp, closeness(:, c) >= top .and. top > 0)
+      unled = unled - leads
+      do j = 0, last
+        !$omp simd
+        do lane = 1, lanes
+          work(lane, j, leader) = work(lane, j, leader) + leads(lane)*work(lane, j, height)
+          work(lane, j, leader_weight) = work(lane, j, leader_weight) + leads(lane)*work(lane, j, weight)
+          work(lane, j, weight) = (1 - leads(lane))*work(lane, j, weight)
+          work(lane, j, other_weights) = work(lane, j, other_weights) + work(lane, j, weight)
+        end do
+      end do
+      call add_product(d, last, work(:, :, weight), work(:, :, height), jet)
+    end do
+    work(:, :, weight) = -work(:, :, other_weights)
+    call add_product(d, last, work(:, :, weight), work(:, :, leader), jet)
+    work(:, :, weight) = work(:, :, leader_weight) + work(:, :, other_weights)
+    scale = 1/max(work(:, 0, weight), tiny(top))
+    jet(:, 0) = jet(:, 0)*scale
+    do a = 1, d
+      jet(:, a) = (jet(:, a) - jet(:, 0)*work(:, a, weight))*scale
+    end do
+    do j = d + 1, last
+      a = (j - 1)/d
+      b = j - a*d
+      jet(:, j) = (jet(:, j) - jet(:, a)*work(:, b, weight) - jet(:, b)*work(:, a, weight) &
+                   - jet(:, 0)*work(:, j, weight))*scale
+    end do
+    jet = jet + work(:, :, leader)
+  end subroutine blend_derivatives
+
+  pure subroutine polynomial_jet(d, last, length, terms, constant, coefficients, offsets, jet)
+    integer, intent(in) :: d, last, length, terms(3, length)
+    real(wp), intent(in) :: constant, coefficients(length), offsets(lanes, 0:d)
+    real(wp), intent(out) :: jet(lanes, 0:last)
+    real(wp) :: others(lanes)
+    integer :: t, turn, i, j, k
+
+    jet = 0
+    do t = 1, length
+      do turn = 1, 3
+        i = terms(turn, t)
+        if (i == 0) exit
+        j = terms(mod(turn, 3) + 1, t)
+        k = terms(mod(turn + 1, 3) + 1, t)
+        others = coefficients(t)*offsets(:, j)*offsets(:, k)
+        jet(:, i) = jet(:, i) + others
+        if (turn == 1) jet(:, 0) = jet(:, 0) + others*offsets(:, i)
+        if (last == d) cycle
+        if (j > 0) jet(:, i*d + j) = jet(:, i*d + j) + coefficients(t)*offsets(:, k)
+        if (k > 0) jet(:, i*d + k) = jet(:, i*d + k) + coefficients(t)*offsets(:, j)
+      end do
+    end do
+    jet(:, 0) = jet(:, 0) + constant
+  end subroutine polynomial_jet
+
+  !> Of (closeness*scale)**power. It is flat outside the radius, and at the site itself.
+  pure subroutine weight_jet(d, last, power, closeness, scale, inverse_radius, offsets, jet)
+    integer, intent(in) :: d, last, power
+    real(wp), intent(in) :: closeness(lanes), scale(lanes), inverse_radius, offsets(lanes, 0:d)
+    real(wp), intent(out) :: jet(lanes, 0:last)
+    real(wp), dimension(lanes) :: base, extra, inverse, fall, slope, bend
+    integer :: a, b
+
+    base = closeness*scale
+    extra = merge(base, 1.0_wp, power == 3)
+    inverse = merge(closeness + inverse_radius, 0.0_wp, closeness > 0 .and. closeness < 1e300_wp)
+    fall = (inverse*scale)*inverse
+    slope = power*base*extra*fall
+    jet(:, 0) = base*base*extra
+    do a = 1, d
+      jet(:, a) = -slope*(offsets(:, a)*inverse)
+    end do
+    if (last == d) return
+    bend = power*(power - 1)*extra*fall**2 + 3*slope*inverse
+    do a = 1, d
+      do b = 1, d
+        jet(:, a*d + b) = bend*(offsets(:, a)*inverse)*(offsets(:, b)*inverse)
+      end do
+      jet(:, a*d + a) = jet(:, a*d + a) - slope*inverse
+    end do
+  end subroutine weight_jet
+
+  pure subroutine add_product(d, last, left, right, sums)
+    integer, intent(in) :: d, last
+    real(wp), intent(in) :: left(lanes, 0:last), right(lanes, 0:last)
+    real(wp), intent(inout) :: sums(lanes, 0:last)
+    integer :: a, b
+
+    sums(:, 0) = sums(:, 0) + left(:, 0)*right(:, 0)
+    do a = 1, last
+      sums(:, a) = sums(:, a) + left(:, 0)*right(:, a) + left(:, a)*right(:, 0)
+    end do
+    if (last == d) return
+    do a = 1, d
+      do b = 1, d
+        sums(:, a*d + b) = sums(:, a*d + b) + left(:, a)*right(:, b) + left(:, b)*right(:, a)
+      end do
+    end do
+  end subroutine add_product
+end module strewn_shepard_blend_loops

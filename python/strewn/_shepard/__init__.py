@@ -1,0 +1,5 @@
+"""Shepard interpolation: the model, and the work behind ``strewn.sheppack``."""
+
+from .model import Shepard
+
+__all__ = ["Shepard"]
