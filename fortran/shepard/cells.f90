@@ -97,7 +97,7 @@ contains
           count = count + merge(1, 0, found(count + 1) /= 0)
         end do
       end if
-      if (budget < 0) exit
+      if (budget < 0) exit rows
       do a = 2, grid%d
         cell(a) = cell(a) + 1
         if (cell(a) <= to(a)) cycle rows

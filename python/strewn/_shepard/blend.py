@@ -23,7 +23,9 @@ def term_count(dimension: int, degree: int) -> int:
 class Blend:
     """``radii`` (n,), ``values`` (n, k) and ``coefficients`` (n, k, terms) are in the order of the tree's labels."""
 
-    def __init__(self, tree: Tree, style: int, degree: int, radii: Floats, values: Floats, coefficients: Floats):
+    def __init__(
+        self, tree: Tree, style: int, degree: int, radii: Floats, values: Floats, coefficients: Floats
+    ) -> None:
         radii, values, coefficients = (np.ascontiguousarray(array, float) for array in (radii, values, coefficients))
         if degree == 0:
             coefficients = values[:, :, None]  # never read
