@@ -4,8 +4,12 @@ numerics = []
 bindings = []  # the only code that f2py sees
 
 subdir('base')
-foreach folder : ['kernels', 'gcv', 'gcvpack', 'search', 'shepard', 'tessellation', 'sparse', 'natural',
-                  'multipole', 'iterative', 'banded', 'window', 'sphere', 'anova', 'table']
+folders = ['kernels', 'gcv', 'gcvpack', 'search', 'shepard']  # all that the netlib library needs
+if get_option('python')
+  folders += ['tessellation', 'sparse', 'natural', 'multipole', 'iterative', 'banded', 'window', 'sphere', 'anova',
+              'table']
+endif
+foreach folder : folders
   subdir(folder)
 endforeach
 
