@@ -17,6 +17,10 @@ EDGE = 1e-9  # of a region's size: a point this near the boundary is on it
 _PAIRS = 1 << 18  # in a temporary table
 
 
+class MissingRegionError(InputError):
+    """A polygon is absent, empty or has a NaN: what ``missing="drop"`` leaves out."""
+
+
 @dataclass(frozen=True, eq=False)
 class Region(Record, tag="region"):
     """One or more rings, not closed, with the inside on the left: outlines run anticlockwise and holes clockwise."""
@@ -115,7 +119,7 @@ def read_region(outline: Any, name: str) -> Region:
     """
     found = [(_read_ring(ring, name), hole) for ring, hole in _find_rings(outline, name, 0)]
     if not found:
-        raise InputError(f"{name} is empty: it holds no polygon")
+        raise MissingRegionError(f"{name} is empty: it holds no polygon")
     if (count := sum(len(ring.vertices) for ring, _ in found)) > MOST_VERTICES:
         raise TooLargeError(f"{name} has {count:,} vertices and the limit is {MOST_VERTICES:,}; simplify it")
     rings = [ring for ring, _ in found]
@@ -192,11 +196,13 @@ def _level_pairs(y0: Floats, y1: Floats, y: Floats, slack: float) -> Iterator[tu
 def _find_rings(outline: Any, name: str, depth: int) -> list[tuple[Any, bool | None]]:
     """The rings, and whether each is a hole; None where only nesting can tell."""
     outline = getattr(outline, "__geo_interface__", outline)
+    if outline is None or (isinstance(outline, float) and np.isnan(outline)):
+        return []
     if depth > 8:
         raise InputError(f"{name} is nested too deeply to be a polygon")
     if not isinstance(outline, Mapping):
         listed = isinstance(outline, list | tuple) or (isinstance(outline, np.ndarray) and outline.ndim > 2)
-        if not (listed and len(outline) and _is_more_than_a_vertex(outline[0])):
+        if not (listed and len(outline) and is_more_than_a_vertex(outline[0])):
             return [(outline, None)]
         return [ring for part in outline for ring in _find_rings(part, name, depth + 1)]
     kind = str(outline.get("type"))
@@ -208,12 +214,12 @@ def _find_rings(outline: Any, name: str, depth: int) -> list[tuple[Any, bool | N
         if key is None:
             raise InputError(f"{name} must be made of polygons, but its type is {kind!r}")
         parts = [outline[key]] if kind == "Feature" else outline[key]
-        return [ring for part in parts if part is not None for ring in _find_rings(part, name, depth + 1)]
+        return [ring for part in parts for ring in _find_rings(part, name, depth + 1)]
     except (KeyError, TypeError) as failure:
         raise InputError(f"{name} is not valid GeoJSON: {failure!r}") from None
 
 
-def _is_more_than_a_vertex(part: Any) -> bool:
+def is_more_than_a_vertex(part: Any) -> bool:
     if hasattr(part, "__geo_interface__") or isinstance(part, Mapping):
         return True
     return np.iterable(part) and any(np.iterable(item) and not isinstance(item, str) for item in part)
@@ -225,7 +231,7 @@ def _read_ring(vertices: Any, name: str) -> Region:
     if ring.ndim != 2 or ring.shape[1] not in (2, 3):
         raise InputError(f"{name} must be a polygon: vertices of shape (corners, 2), not {ring.shape}")
     if not (np.abs(ring[:, :2]) < LARGEST_VALUE).all():
-        raise InputError(f"{name} has a vertex that is NaN, masked or beyond {LARGEST_VALUE:g}")
+        raise MissingRegionError(f"{name} has a vertex that is NaN, masked or beyond {LARGEST_VALUE:g}")
     ring = _distinct(ring[:, :2])
     if len(ring) < 3:
         raise InputError(f"{name} must have at least three distinct corners in each ring")

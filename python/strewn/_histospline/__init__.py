@@ -1,0 +1,5 @@
+"""Splines fitted to means over polygons."""
+
+from .model import Histospline
+
+__all__ = ["Histospline"]
