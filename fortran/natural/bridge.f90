@@ -8,13 +8,15 @@
 !> Centring the e_j on their w-weighted mean removes z, and leaves a 2 by 2 system whose condition number is at
 !> most 1 + theta however near a site the point is.
 module strewn_natural_bridge
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, i8
   use strewn_natural_penalty, only: theta
   use strewn_status, only: status_ok, status_no_memory
   use strewn_subtiles, only: tessellation, new_tile, reserve_tile, take_tile, face_of
   implicit none
   private
   public :: local_system, reduce, value_coefficients, bridge_values, bridge_gradients, not_a_number
+
+  real(wp), parameter :: not_a_number = transfer(int(z'7FF8000000000000', i8), 1.0_wp)
 
   !> (dual_z, dual_g) is the first column of the inverse of the 3 by 3 system.
   type :: local_system
@@ -25,12 +27,6 @@ module strewn_natural_bridge
   end type local_system
 
 contains
-
-  pure real(wp) function not_a_number()
-    use strewn_kinds, only: i8
-
-    not_a_number = transfer(int(z'7FF8000000000000', i8), 1.0_wp)
-  end function not_a_number
 
   pure subroutine reduce(count, areas, offsets, squares, w, system)
     integer, intent(in) :: count
@@ -118,7 +114,7 @@ contains
     do i = 1, m
       call take_tile(tiles, points(:, i), tile)
       if (tile%count == 0) then
-        values(:, i) = not_a_number()
+        values(:, i) = not_a_number
         cycle
       end if
       call value_coefficients(tile, w, coefficients)
@@ -157,7 +153,7 @@ contains
     do i = 1, m
       call take_tile(tiles, points(:, i), tile)
       if (tile%count == 0) then
-        gradients(:, :, i) = not_a_number()
+        gradients(:, :, i) = not_a_number
       else if (tile%count == 1) then
         gradients(:, :, i) = jets(:, 2:3, tile%sites(1))
       else

@@ -6,7 +6,6 @@
 !> continuous in the point and exact at the sites.
 module strewn_natural_posterior
   use strewn_kinds, only: wp
-  use strewn_delaunay, only: following, preceding
   use strewn_natural_bridge, only: local_system, reduce, value_coefficients, not_a_number
   use strewn_status, only: status_ok, status_no_memory
   use strewn_subtiles, only: tessellation, new_tile, reserve_tile, take_tile, face_of
@@ -48,7 +47,7 @@ contains
     end if
     do i = 1, m
       call take_tile(tiles, points(:, i), tile)
-      variances(i) = not_a_number()
+      variances(i) = not_a_number
       if (tile%count == 0) cycle
       call value_coefficients(tile, w, coefficients)
       variance = 0
@@ -70,7 +69,9 @@ contains
         do j = tile%count - 3, 0, -1
           edge = 3*tile%hole%root
           if (j > 0) edge = tile%hole%doors(j)
-          corners = [tiles%mesh%origin(edge), tiles%mesh%origin(following(edge)), tiles%mesh%origin(preceding(edge))]
+          do r = 1, 3
+            corners(r) = tiles%mesh%origin(3*(edge/3) + mod(edge + r - 1, 3))
+          end do
           call absorb(covariance, n, corners(3), corners(1:2), by_site, variance)
         end do
         call absorb(covariance, n, corners(2), [corners(1), n], by_site, variance)

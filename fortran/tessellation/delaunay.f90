@@ -10,7 +10,7 @@ module strewn_delaunay
   implicit none
   private
   public :: triangulation, cavity, view_triangulation, reserve_cavity
-  public :: triangulate, circumcentres, locate, dig, following, preceding
+  public :: triangulate, circumcentres, locate, dig
 
   !> A view of arrays that the caller owns.
   type :: triangulation
@@ -57,18 +57,6 @@ contains
     allocate (hole%rim(n + 3), hole%doors(n + 3), hole%pending(n + 3), stat=status)
     if (status /= 0) status = status_no_memory
   end subroutine reserve_cavity
-
-  elemental integer function following(edge)
-    integer, intent(in) :: edge
-
-    following = edge + merge(-2, 1, mod(edge, 3) == 2)
-  end function following
-
-  elemental integer function preceding(edge)
-    integer, intent(in) :: edge
-
-    preceding = edge + merge(2, -1, mod(edge, 3) == 0)
-  end function preceding
 
   !> Walks from a triangle to the one that holds a point within the ghosts; of two, the lower-numbered.
   pure subroutine locate(mesh, point, triangle)
@@ -241,4 +229,6 @@ contains
       mesh%centres(:, t) = corners(:, k) + [pp*q(2) - qq*p(2), qq*p(1) - pp*q(1)]*(0.5_wp/(p(1)*q(2) - p(2)*q(1)))
     end do
   end subroutine circumcentres
+
+  include "half_edges.inc"
 end module strewn_delaunay

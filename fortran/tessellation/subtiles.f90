@@ -3,7 +3,7 @@
 module strewn_subtiles
   use strewn_kinds, only: wp, i8
   use strewn_clipping, only: convex_window, holds, clip_segment, clip_polygon, polygon_area
-  use strewn_delaunay, only: triangulation, cavity, reserve_cavity, locate, dig, preceding
+  use strewn_delaunay, only: triangulation, cavity, reserve_cavity, locate, dig
   use strewn_hilbert, only: hilbert_key, rank_of_key
   use strewn_predicates, only: flushed
   use strewn_status, only: status_no_memory
@@ -120,15 +120,17 @@ contains
     real(wp), intent(in) :: points(2, 0:*), point(2)
     integer, intent(out) :: sites(count + 1), nearest
     real(wp), intent(out) :: offsets(2, count + 1), squares(count + 1), corners(2, 0:count)
-    real(wp) :: p(2), q(2), along_p, along_q
+    real(wp) :: p(2), q(2), along_p, along_q, least
     integer :: j, near
 
     nearest = 1
+    least = huge(least)
     do j = 1, count
       sites(j) = origin(rim(j))
       offsets(:, j) = point - points(:, sites(j))
       squares(j) = offsets(1, j)**2 + offsets(2, j)**2
-      nearest = merge(j, nearest, squares(j) < squares(nearest))
+      nearest = merge(j, nearest, squares(j) < least)
+      least = min(least, squares(j))
     end do
     sites(count + 1) = sites(1)
     offsets(:, count + 1) = offsets(:, 1)
@@ -211,4 +213,6 @@ contains
     weight = sqrt(sum((ends(:, 2) - ends(:, 1))**2)/tile%squares(j))
     middle = (ends(:, 1) + ends(:, 2))/2 - tile%point
   end subroutine face_of
+
+  include "half_edges.inc"
 end module strewn_subtiles

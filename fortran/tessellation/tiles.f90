@@ -2,7 +2,7 @@
 module strewn_tiles
   use strewn_kinds, only: wp, eps
   use strewn_clipping, only: convex_window, holds, clip_segment, clip_polygon, polygon_area
-  use strewn_delaunay, only: triangulation, following, preceding
+  use strewn_delaunay, only: triangulation
   use strewn_status, only: status_ok, status_no_memory
   implicit none
   private
@@ -127,4 +127,6 @@ contains
     end do
     status = status_ok
   end subroutine measure_tiles
+
+  include "half_edges.inc"
 end module strewn_tiles

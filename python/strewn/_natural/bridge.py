@@ -9,8 +9,8 @@ from .._tessellation import Tessellation
 from .._threads import map_ranges
 from .._types import Floats
 
-_POINTS = 16_384  # in one thread's turn
-_TASK = "evaluating the surface"
+_POINTS, _SORTED_POINTS = 8_192, 262_144  # in one thread's turn
+_CACHED_SITES = 2_000  # with more, scattered points repay sorting
 
 
 class Covariance(NamedTuple):
@@ -29,25 +29,38 @@ def with_ghosts(jets: Floats) -> Floats:
 def bridge(mesh: Tessellation, jets: Floats, points: Floats, workers: int, *, gradient: bool = False) -> Floats:
     """(m, 1, k) values, or (m, 2, k) gradients."""
     results = np.empty((len(points), 1 + gradient, jets.shape[2]))
-
-    def fill(rows: slice) -> None:
-        check(core.natural_bridge(*_searchable(mesh), jets.T, points[rows].T, results[rows].T), _TASK)
-
-    map_ranges(fill, len(points), _POINTS, workers)
-    return results
+    return _evaluate(mesh, core.natural_bridge, (jets.T,), points, results, workers)
 
 
 def variances(mesh: Tessellation, covariance: Covariance, points: Floats, workers: int) -> Floats:
     """(m,), at unit noise."""
-    results = np.empty(len(points))
     sparse = mesh.indptr, mesh.indices, covariance.blocks.T, covariance.plane.T
-
-    def fill(rows: slice) -> None:
-        check(core.natural_variances(*_searchable(mesh), *sparse, points[rows].T, results[rows]), _TASK)
-
-    map_ranges(fill, len(points), _POINTS // 4, workers)
+    results = _evaluate(mesh, core.natural_variances, sparse, points, np.empty(len(points)), workers)
     return results / covariance.smoothing
 
 
-def _searchable(mesh: Tessellation) -> tuple[Any, ...]:
-    return *mesh.arrays, *mesh.curve
+def _evaluate(
+    mesh: Tessellation, routine: Any, fit: tuple[Any, ...], points: Floats, results: Floats, workers: int
+) -> Floats:
+    def fill(part: Floats, out: Floats) -> None:
+        check(routine(*mesh.arrays, *mesh.curve, *fit, part.T, out.T), "evaluating the surface")
+
+    def fill_sorted(rows: slice) -> None:
+        order = np.argsort(core.tessellation_keys(points[rows].T, mesh.curve.square))
+        out = np.empty_like(results[rows])
+        fill(points[rows].take(order, axis=0), out)
+        results[rows][order] = out
+
+    if len(mesh.sites) > _CACHED_SITES and len(points) > _POINTS and _jumps_about(points):
+        # A point's result does not depend on the others, so these parts may depend on the workers.
+        map_ranges(fill_sorted, len(points), min(_SORTED_POINTS, len(points) // workers + 1), workers)
+    else:
+        map_ranges(lambda rows: fill(points[rows], results[rows]), len(points), _POINTS, workers)
+    return results
+
+
+def _jumps_about(points: Floats) -> bool:
+    """Whether successive points are usually far apart, unlike those of a grid or a track."""
+    sample = np.arange(1, len(points), 1 + len(points) // 101)
+    steps = np.clip(points[sample], -1, 1) - np.clip(points[sample - 1], -1, 1)
+    return bool(np.median(np.abs(steps).max(axis=1)) > 0.03)

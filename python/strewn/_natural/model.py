@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_floats, one_of, real_number
+from .._checks import one_of, real_number
 from .._errors import InputError, SolverError
 from .._geometry import frame_for, require_dimension, require_spread
 from .._observations import observe
+from .._polygons import read_region
 from .._smoothing import SmoothingModel, read_request
 from .._sparse import PRECONDITIONERS
 from .._tessellation import box_around
@@ -45,7 +46,7 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
     solver : "cholesky" (sparse, direct), "cg" (conjugate gradients), or "auto", which iterates only for large
         interpolations. The search for the smoothing, leverages and standard errors always use the direct solver.
     preconditioner : for conjugate gradients: "diagonal", "block-diagonal", "ssor", "block-ssor" or "ic" (incomplete
-        Cholesky). By default "block-ssor" to interpolate and "ic" to smooth, where the others are far slower.
+        Cholesky), which is the only one to converge in good time when smoothing thousands of sites.
     tol : the relative residual at which conjugate gradients stop.
     missing : "raise", or "drop" to leave out rows with NaN, inf or masked entries.
     workers : threads; by default every core that this process may use.
@@ -71,8 +72,8 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         df: float | None = None,
         window: Any = None,
         solver: str = "auto",
-        preconditioner: str | None = None,
-        tol: float = 1e-10,
+        preconditioner: str = "ic",
+        tol: float = 1e-9,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -94,7 +95,7 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         """Fit to values y, (n,) or (n, k), at the sites X, (n, 2), and return the model."""
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         one_of(self.solver, "solver", ("auto", "cholesky", "cg"))
-        one_of(self.preconditioner, "preconditioner", (*PRECONDITIONERS, None))
+        one_of(self.preconditioner, "preconditioner", PRECONDITIONERS)
         real_number(self.tol, "tol", below=1)
         data = observe(X, y, sample_weight, self.missing)
         require_dimension(data, 2, type(self).__name__)
@@ -125,7 +126,7 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
             if amount == 0:
                 solver, solution = self._interpolate(smoother, values[:, alike])
             elif self.solver == "cg":
-                settings = amount / unit, self.preconditioner or "ic", float(self.tol)
+                settings = amount / unit, self.preconditioner, float(self.tol)
                 solver, solution = "cg", smooth_by_iteration(smoother, values[:, alike], *settings)
             else:
                 factored = smoother.at(amount / unit)
@@ -149,7 +150,7 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         return self
 
     def _interpolate(self, smoother: Smoother, values: Floats) -> tuple[str, Solution]:
-        settings = smoother, values, self.preconditioner or "block-ssor", float(self.tol)
+        settings = smoother, values, self.preconditioner, float(self.tol)
         if self.solver == "cg":
             return "cg", interpolate(*settings)
         if self.solver == "auto" and len(values) >= _FEWEST_ITERATED_SITES:
@@ -166,4 +167,6 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
 
 
 def _read_window(window: Any) -> Floats:
-    return as_floats(window, "window").copy()
+    region = read_region(window, "window")
+    region.require_convex("window", "use its convex hull, or FiniteWindowSpline for any polygon")
+    return region.vertices
