@@ -19,7 +19,7 @@ from ._types import Bools, Floats, Ints
 MARGIN = 0.1  # of the sites' extent, on each side of the default window
 MOST_CORNERS = 10_000
 WIDEST_WINDOW = 1e4  # in units of the sites' extent; the weights at the hull grow with it
-_ROUNDING = 8 * float(np.finfo(float).eps)
+_ROUNDING = 64 * float(np.finfo(float).eps)  # a computed hull can miss its own sites by nearly this
 _BYTES_PER_SITE = 260
 _REPEATED_SITES = 6
 

@@ -1,6 +1,7 @@
 """The choice of smoothing by GCV, GML or degrees of freedom."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from .._smoothing import Request
 from .._types import Floats
 from .smoother import Factored, Smoother
 
-MOST_EXACT_SITES = 30_000  # with more, GCV and GML estimate each trial's trace
-_MOST_SCANNED_SITES = 4_000
+MOST_EXACT_SITES = 4_000  # with more, GCV and GML estimate each trial's trace
+_MOST_SCANNED_SITES = 1_000
 _PROBES = 7
 _BAND = 3.0  # decades of smoothing that share their stiffness limits
 
@@ -19,8 +20,7 @@ def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, requ
     """For pooled values (n, k) that stand for ``count`` observations, with ``scatter`` (k,) among replicates."""
     weights, (n, k) = smoother.weights, values.shape
     total = float(weights.sum())
-    # A plate of unit area has about √(total/smoothing)/8 degrees of freedom.
-    start = total / (8 * (request.target if request.rule == "df" else 2 * math.sqrt(n))) ** 2 / 2
+    start = _smoothing_for(request.target if request.rule == "df" else 2 * math.sqrt(n), smoother)
     balance = weights / smoother.penalty.value_stiffness  # the smoothing at which a site is half heeded
     if request.rule == "df":
         limits = 1e-8 * float(balance.min()), 1e8 * total
@@ -35,6 +35,7 @@ def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, requ
     weighted = weights[:, None] * residuals
     determinants = _Determinants(smoother, start)
 
+    @cache
     def try_smoothing(smoothing: float) -> Trial:
         if request.rule == "gml":
             factored, log_determinant = determinants.at(smoothing)
@@ -51,8 +52,27 @@ def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, requ
         misfit = np.log(np.maximum(scatter + kept[:k], np.finfo(float).tiny))
         return Trial(df, rss, misfit + (log_determinant + 3 * math.log(smoothing)) / max(count - 3, 1))
 
-    scan = n <= _MOST_SCANNED_SITES and request.rule != "df"
-    return choose_smoothing(try_smoothing, request, count, limits, start, tolerance=0.002 if scan else 0.04, scan=scan)
+    def score(smoothing: float, response: int) -> float:
+        trial = try_smoothing(smoothing)
+        return trial.rss[response] / (count - trial.df) ** 2 if trial.gml is None else trial.gml[response]
+
+    if request.rule == "df" or n <= _MOST_SCANNED_SITES:
+        return choose_smoothing(try_smoothing, request, count, limits, start, tolerance=0.002, scan=request.rule != "df")
+    tolerance = 0.02 if exact else 0.05
+    choice = choose_smoothing(try_smoothing, request, count, limits, start, tolerance=tolerance)
+    # Fine detail passes for noise under heavy smoothing, and can hide a lower minimum at a much lighter one.
+    fine = max(_smoothing_for(n / 10, smoother), limits[0])
+    if choice.search.smoothing.min() > 3 * fine and any(
+        score(fine, j) < score(chosen, j) for j, chosen in enumerate(choice.smoothing.tolist())
+    ):
+        return choose_smoothing(try_smoothing, request, count, limits, start, tolerance=tolerance, scan=True, step=1.5)
+    return choice
+
+
+def _smoothing_for(df: float, smoother: Smoother) -> float:
+    """Roughly: an evenly loaded plate has √(area × total weight/smoothing)/8 degrees of freedom."""
+    area = float(np.ptp(smoother.planes.basis[1:], axis=1).prod())
+    return area * float(smoother.weights.sum()) / (8 * df) ** 2
 
 
 class _Determinants:

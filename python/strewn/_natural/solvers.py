@@ -25,7 +25,7 @@ def interpolate(
         factor, iterations = factorise(penalty.symbolic, blocks, smoother.workers), 1
         jets[:, 1:] = factor.solve(forces, smoother.workers)
     else:
-        tol = _for_typical_site(tol, forces, penalty.diagonal(blocks))
+        tol = _for_wide_gaps(tol, residuals, forces / np.sqrt(penalty.diagonal(blocks))[:, :, None])
         jets[:, 1:], iterations = conjugate_gradients(
             penalty.pattern, blocks, forces, preconditioner, tol, max_iterations=patience
         )
@@ -60,9 +60,12 @@ def smooth_by_iteration(
     return Solution(planes.jets(plane) + jets, penalty.apply(jets, limits)[1], iterations)
 
 
-def _for_typical_site(tol: float, forces: Floats, diagonal: Floats) -> float:
-    """A close pair with unlike values can outweigh all other sites in the residual's norm; allow for that."""
-    sizes = np.abs(forces[:, 0]) / np.sqrt(diagonal[:, :1]) + np.abs(forces[:, 1]) / np.sqrt(diagonal[:, 1:])
-    typical, mean = np.median(sizes[:: 1 + len(sizes) // 2000], axis=0), sizes.mean(axis=0)
-    share = np.divide(10 * typical, mean, out=np.ones_like(mean), where=mean > 0).min()
+def _for_wide_gaps(tol: float, values: Floats, forces: Floats) -> float:
+    """Tighten ``tol`` where steep slopes between close sites make the forces far larger than even spacing would.
+
+    They would otherwise hide the error in the wide gaps, which cover most of the map.
+    """
+    even = 10 * len(values) * np.abs(values).max(axis=0)
+    actual = np.hypot.reduce(forces.reshape(-1, len(even)))
+    share = np.divide(even, actual, out=np.ones_like(even), where=actual > 0).min()
     return min(tol, max(tol * float(share), 1e-15))

@@ -13,7 +13,10 @@ from .._tessellation import Tessellation, Window, hilbert_order, tessellate
 from .._threads import count_workers
 from .._types import Floats, Ints
 from .bridge import Covariance, bridge, variances, with_ghosts
+from .penalty import Penalty
 from .smoother import Smoother
+
+_LOST = 1e-4  # degrees of freedom to spare
 
 
 class Layout(NamedTuple):
@@ -25,7 +28,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(data: Observations, frame: Frame, corners: Floats) -> Layout:
-    rounding = 4 * np.finfo(float).eps * np.abs(corners).max() / frame.size
+    rounding = 16 * np.finfo(float).eps * np.abs(corners).max() / frame.size
     window = Window(inward(frame, corners), float(rounding))
     if not window.holds(inward(frame, np.stack(np.meshgrid(*data.bounds.T), axis=-1).reshape(4, 2))).all():
         window.require_holds(inward(frame, data.sites), data.left_out)
@@ -101,13 +104,43 @@ class NaturalSurface(SmoothSurface, tag="natural"):
 
     def std(self, points: Floats, workers: int) -> Floats:
         mesh, points = self.layout.mesh, inward(self.frame, points)
-        if not self.variance.any():
-            return 0 * np.abs(bridge(mesh, self.jets, points, workers)[:, 0])
         unit = {key: variances(mesh, covariance, points, workers) for key, (_, covariance) in self.posteriors.items()}
-        return np.sqrt(np.column_stack([unit[key] for key in self.smoothing.tolist()])) * np.sqrt(self.variance)
+        return np.sqrt(np.column_stack([unit[key] for key in self.smoothing.tolist()])) * np.sqrt(self._noise)
 
     def find_leverage(self) -> Floats:
         leverage = np.ones((len(self.layout.order), len(self.smoothing)))
         if self.smoothing.any():
             leverage[self.layout.order] = np.column_stack([self.posteriors[key][0] for key in self.smoothing.tolist()])
         return leverage
+
+    def find_gcv(self) -> Floats:
+        gcv, n = super().find_gcv(), len(self.fitted)
+        if n == len(self.layout.order):
+            for response, (_, squares, rate) in self._rates.items():
+                gcv[response] = n * squares / rate**2
+        return gcv
+
+    @lazy
+    def _noise(self) -> Floats:
+        """The variance that scales the posterior. That of the noise over the smoothing has a limit at interpolation."""
+        noise = self.variance.copy()
+        for response, (smoothing, squares, rate) in self._rates.items():
+            noise[response] = smoothing * squares / rate
+        return noise
+
+    @lazy
+    def _rates(self) -> dict[int, tuple[float, float, float]]:
+        """For responses whose rss and n − df are both lost in rounding: the smoothing that their posterior was
+        found at, rss over its square, and n − df over it."""
+        n = len(self.layout.order)
+        lost = (self.smoothing == 0) | (len(self.fitted) - self.df < _LOST)
+        if n == 3 or not lost.any():
+            return {}
+        penalty, weights = Penalty(self.layout.mesh, self.workers), self.data.pooled.weights[self.layout.order]
+        squares = np.einsum("n,nk->k", 1 / weights, penalty.apply(self.jets[:n])[0][:, 0] ** 2)
+        rows = penalty.smoothing_blocks(np.zeros(n), np.full(n, np.inf))[:, 0]
+        rates = {}
+        for response in np.flatnonzero(lost).tolist():
+            blocks, _, smoothing = self.posteriors[float(self.smoothing[response])][1]
+            rates[response] = smoothing, squares[response], np.einsum("ea,ea->", rows, blocks[:, 0]) / smoothing
+        return rates
