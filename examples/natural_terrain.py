@@ -8,9 +8,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import cbook
-
 import strewn
+from matplotlib import cbook
 
 NOISE = 20.0  # metres
 

@@ -57,7 +57,9 @@ def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, requ
         return trial.rss[response] / (count - trial.df) ** 2 if trial.gml is None else trial.gml[response]
 
     if request.rule == "df" or n <= _MOST_SCANNED_SITES:
-        return choose_smoothing(try_smoothing, request, count, limits, start, tolerance=0.002, scan=request.rule != "df")
+        return choose_smoothing(
+            try_smoothing, request, count, limits, start, tolerance=0.002, scan=request.rule != "df"
+        )
     tolerance = 0.02 if exact else 0.05
     choice = choose_smoothing(try_smoothing, request, count, limits, start, tolerance=tolerance)
     # Fine detail passes for noise under heavy smoothing, and can hide a lower minimum at a much lighter one.
