@@ -3,7 +3,8 @@ module strewn_block_gradients
   use strewn_kinds, only: wp, eps
   use strewn_status, only: status_ok, status_no_memory, status_cancelled, status_not_definite, status_not_converged
   use strewn_monitor, only: cancelled
-  use strewn_preconditioners, only: preconditioner, prepare, precondition, multiply
+  use strewn_preconditioners, only: preconditioner, prepare
+  use strewn_block_sweeps, only: precondition, multiply
   implicit none
   private
   public :: block_gradients
@@ -26,7 +27,7 @@ contains
     iterations = 0
     allocate (r(b*n), z(b*n), p(b*n), stat=status)
     if (status /= 0) status = status_no_memory
-    if (status == status_ok) call prepare(method, b, n, starts, columns, blocks, m, status)
+    if (status == status_ok) call prepare(method, b, n, starts, columns, blocks, monitor, m, status)
     if (status /= status_ok) return
     do c = 1, k
       first = weighted_square(b*n, m%scales, rhs(:, c))

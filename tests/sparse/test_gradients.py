@@ -10,12 +10,6 @@ PATTERN = delaunay_pattern(XY)
 
 
 def dense_preconditioner(name, matrix, b):
-    if name == "ic":
-        root = np.tril(matrix)
-        for j in range(len(root)):
-            root[j:, j] -= root[j:, :j] @ root[j, :j]
-            root[j:, j] *= (matrix[j:, j] != 0) / np.sqrt(root[j, j])
-        return root @ root.T
     size = b if name.startswith("block") else 1
     diagonal = block_diag(*(matrix[i : i + size, i : i + size] for i in range(0, len(matrix), size)))
     lower = diagonal + np.tril(matrix - diagonal)
@@ -23,7 +17,7 @@ def dense_preconditioner(name, matrix, b):
 
 
 @pytest.mark.parametrize("b", [1, 2, 3])
-@pytest.mark.parametrize("name", PRECONDITIONERS)
+@pytest.mark.parametrize("name", ["diagonal", "block-diagonal", "ssor", "block-ssor"])
 def test_the_iterates_are_those_of_the_textbook_method(name, b):
     blocks = random_blocks(PATTERN, b, ridge=2.0)
     matrix = matrix_of(PATTERN, blocks).toarray()
@@ -51,14 +45,39 @@ def test_columns_of_any_size_with_reordering_and_a_start(tol):
     assert not conjugate_gradients(PATTERN, blocks, 0 * rhs, "ssor", tol, start=truth)[0].any()
 
 
-def test_incomplete_cholesky_recovers_on_kershaws_matrix():
-    matrix = np.array([[3.0, -2, 0, 2], [-2, 3, -2, 0], [0, -2, 3, -2], [2, 0, -2, 3]])
-    with np.errstate(invalid="ignore"):
-        assert np.isnan(dense_preconditioner("ic", matrix, 1)).any()
-    pattern = pattern_of(4, *np.nonzero(matrix))
+def solve_by_incomplete_cholesky(matrix):
+    pattern = pattern_of(len(matrix), *np.nonzero(matrix))
     blocks = matrix[rows_of(pattern), pattern.indices].reshape(-1, 1, 1)
-    solution, _ = conjugate_gradients(pattern, blocks, np.ones((4, 1)), "ic", 1e-12)
-    np.testing.assert_allclose(matrix @ solution, 1)
+    solution, iterations = conjugate_gradients(pattern, blocks, np.ones((len(matrix), 1)), "ic", 1e-12)
+    accuracy = 10 * np.finfo(float).eps * np.linalg.cond(matrix) * np.abs(solution).max()
+    np.testing.assert_allclose(solution[:, 0], np.linalg.inv(matrix).sum(axis=1), rtol=0, atol=accuracy)
+    return iterations
+
+
+@pytest.mark.parametrize("b", [1, 2, 3])
+def test_incomplete_cholesky_is_exact_when_nothing_fills(b):
+    pattern = pattern_of(40, np.r_[:39, :38], np.r_[1:40, 2:40])
+    assert conjugate_gradients(pattern, random_blocks(pattern, b), np.ones((40, b)), "ic", 1e-12)[1] == 1
+
+
+def test_large_fill_is_kept_so_kershaws_matrix_does_not_break_down():
+    assert solve_by_incomplete_cholesky(np.array([[3.0, -2, 0, 2], [-2, 3, -2, 0], [0, -2, 3, -2], [2, 0, -2, 3]])) == 1
+
+
+@pytest.mark.parametrize("a", [0.02, 5e-5], ids=["by more fill", "by a shift"])
+def test_incomplete_cholesky_recovers_from_a_negative_pivot(a):
+    # Without the fill of a², the last pivot is 2 - 2/(1 - a²) + a²/2.
+    matrix = np.array([[1, a, a, 0], [a, 1, 0, 1], [a, 0, 1, -1], [0, 1, -1, 2 + a * a / 2]])
+    assert solve_by_incomplete_cholesky(matrix) > 1
+
+
+@pytest.mark.parametrize("layout", ["uniform", "clustered", "tracks", "grid"])
+def test_smoothing_takes_fewer_iterations_than_stone_reports(layout):
+    xy = sites(layout, 10_000)
+    xy /= np.ptp(xy, axis=0).max()
+    y = np.sin(4 * xy[:, 0]) + 0.1 * np.random.default_rng(0).normal(size=len(xy))
+    model = strewn.NaturalNeighborSpline(smoothing=50 / len(xy), solver="cg", preconditioner="ic").fit(xy, y)
+    assert model.n_iter_ <= 283
 
 
 def test_running_out_of_steps_is_an_error():

@@ -13,6 +13,7 @@ from .pattern import Pattern
 PRECONDITIONERS = ("diagonal", "block-diagonal", "ssor", "block-ssor", "ic")
 
 _TASK = "the conjugate gradient iteration"
+_INCOMPLETE_BYTES = 4_000  # an unknown, for the incomplete factor of a Delaunay graph with its most fill
 
 
 def conjugate_gradients(
@@ -37,7 +38,8 @@ def conjugate_gradients(
     pattern.check_vectors(rhs, blocks.shape[1])
     if start is not None and start.shape != rhs.shape:
         raise InputError(f"start must have shape {rhs.shape}, not {start.shape}")
-    require_memory(2 * blocks.nbytes + 32 * rhs.size, _TASK, "use fewer sites")
+    preparation = _INCOMPLETE_BYTES * pattern.sites * blocks.shape[1] if preconditioner == "ic" else 0
+    require_memory(preparation + 2 * blocks.nbytes + 32 * rhs.size, _TASK, "use fewer sites")
     order: Ints | slice = slice(None)
     if preconditioner == "ic" and coordinates is not None:
         order = _sweep_order(pattern.unit_coordinates(coordinates))
