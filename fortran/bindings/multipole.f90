@@ -74,21 +74,68 @@ subroutine multipole_downward(k, nb, first, last, starts, terms, everywhere, box
 end subroutine multipole_downward
 
 !> `rows` is k for values, and 2k for gradients.
-subroutine multipole_sums(n, k, m, rows, nb, boxes, centres, width, sites, coefficients, starts, terms, offsets, &
-                          locals, root_moments, points, sums, status)
+subroutine multipole_sums(n, k, m, rows, nb, levels, boxes, centres, width, sites, coefficients, starts, terms, &
+                          offsets, locals, root_moments, points, sums, status)
   use strewn_kinds, only: wp, i8
-  use strewn_multipole_sums, only: expanded_sums
+  use strewn_multipole_sums, only: layout_of, sums_at_points
   implicit none
   !f2py threadsafe
-  !f2py intent(hide) :: n, k, m, rows, nb
-  integer, intent(in) :: n, k, m, rows, nb
-  integer, intent(in) :: boxes(14, nb), starts(*), terms(*)
-  integer(i8), intent(in) :: offsets(*)
+  !f2py intent(hide) :: n, k, m, rows, nb, levels
+  integer, intent(in) :: n, k, m, rows, nb, levels
+  integer, intent(in) :: boxes(14, nb), starts(levels), terms(levels)
+  integer(i8), intent(in) :: offsets(levels)
   real(wp), intent(in) :: centres(2, nb), width, sites(2, n), coefficients(n, k)
   real(wp), intent(in) :: locals(*), root_moments(*), points(2, m)
   real(wp), intent(inout) :: sums(rows, m)
   integer, intent(out) :: status
 
-  call expanded_sums(n, k, m, rows/k, nb, boxes, centres, width, sites, coefficients, starts, terms, offsets, &
-                     locals, root_moments, points, sums, status)
+  call sums_at_points(n, k, m, rows/k, nb, boxes, centres, width, sites, coefficients, &
+                      layout_of(starts, terms, offsets), locals, root_moments, points, sums, status)
 end subroutine multipole_sums
+
+subroutine multipole_site_sums(n, k, m, nb, levels, boxes, centres, width, sites, coefficients, starts, terms, &
+                               offsets, locals, leaves, kernels, sums, status)
+  use strewn_kinds, only: wp, i8
+  use strewn_multipole_sums, only: layout_of, sums_at_sites
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, k, m, nb, levels
+  integer, intent(in) :: n, k, m, nb, levels
+  integer, intent(in) :: boxes(14, nb), starts(levels), terms(levels), leaves(m)
+  integer(i8), intent(in) :: offsets(levels)
+  real(wp), intent(in) :: centres(2, nb), width, sites(2, n), coefficients(n, k), locals(*), kernels(*)
+  real(wp), intent(inout) :: sums(k, n)
+  integer, intent(out) :: status
+
+  call sums_at_sites(n, k, leaves, boxes, centres, width, sites, coefficients, layout_of(starts, terms, offsets), &
+                     locals, kernels, sums, status)
+end subroutine multipole_site_sums
+
+subroutine multipole_near_counts(m, nb, leaves, boxes, counts)
+  use strewn_multipole_sums, only: near_count
+  implicit none
+  !f2py intent(hide) :: m, nb
+  integer, intent(in) :: m, nb
+  integer, intent(in) :: leaves(m), boxes(14, nb)
+  integer, intent(out) :: counts(m)
+  integer :: i
+
+  do i = 1, m
+    counts(i) = near_count(boxes, leaves(i))
+  end do
+end subroutine multipole_near_counts
+
+subroutine multipole_near_kernels(n, m, nb, leaves, boxes, sites, kernels, status)
+  use strewn_kinds, only: wp
+  use strewn_multipole_sums, only: store_near_kernel
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, m, nb
+  integer, intent(in) :: n, m, nb
+  integer, intent(in) :: leaves(m), boxes(14, nb)
+  real(wp), intent(in) :: sites(2, n)
+  real(wp), intent(inout) :: kernels(*)
+  integer, intent(out) :: status
+
+  call store_near_kernel(leaves, boxes, sites, kernels, status)
+end subroutine multipole_near_kernels

@@ -1,7 +1,7 @@
 !> The farthest-first ranking of the sites of a quadtree, and searches among those ranked early.
 module strewn_coarse_to_fine
   use strewn_kinds, only: wp
-  use strewn_quadtree, only: box_rows, box_first, box_last, box_child, box_level, quadrant
+  use strewn_quadtree, only: box_rows, box_first, box_last, box_child, box_level
   implicit none
   private
   public :: rank_sites, earliest_in_boxes, best_neighbours
@@ -110,7 +110,7 @@ contains
       child = boxes(box_child, box)
       if (child > 0) then
         distances = to_quadrants(point - centres(:, box), widths(boxes(box_level, box)))
-        nearest = quadrant(point, centres(:, box))
+        nearest = merge(1, 0, point(1) >= centres(1, box)) + merge(2, 0, point(2) >= centres(2, box))
         do i = 3, 0, -1
           q = ieor(nearest, i)
           if (box_ranks(child + q) >= limit) cycle

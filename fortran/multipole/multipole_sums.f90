@@ -1,47 +1,56 @@
 !> Sums of r**2 log r**2, or their gradients, at any points: a leaf's local series plus its near sites.
 module strewn_multipole_sums
   use strewn_kinds, only: wp, i8
-  use strewn_quadtree, only: box_rows, box_first, box_last, box_level, box_around, leaf_holding
+  use strewn_quadtree, only: box_rows, box_first, box_last, box_level, box_around, find_leaves, sites_around
   use strewn_radial_loops, only: radial_gradients
-  use strewn_series_loops, only: add_local_values, add_local_gradients, near_values
+  use strewn_series_loops, only: add_local_values, add_local_gradients, near_kernel, near_products
   use strewn_status, only: status_ok, status_no_memory
   implicit none
   private
-  public :: expanded_sums
+  public :: layout_of, sums_at_points, sums_at_sites, near_count, store_near_kernel
 
-  integer, parameter :: batch = 256 !! points at a time
+  integer, parameter :: batch = 64 !! points at a time
+
+  !> Where the local series of each level lie in one long array.
+  type, public :: series_layout
+    integer :: starts(0:63) = 0, terms(0:63) = 0 !! the level's first box, and the length of its series
+    integer(i8) :: offsets(0:63) = 0 !! the entries before the level
+  end type series_layout
 
 contains
 
-  subroutine expanded_sums(n, k, m, axes, count, boxes, centres, width, sites, coefficients, starts, terms, offsets, &
-                           locals, root_moments, points, sums, status)
+  pure type(series_layout) function layout_of(starts, terms, offsets) result(layout)
+    integer, intent(in) :: starts(:), terms(:)
+    integer(i8), intent(in) :: offsets(:)
+
+    layout%starts(:size(starts) - 1) = starts
+    layout%terms(:size(terms) - 1) = terms
+    layout%offsets(:size(offsets) - 1) = offsets
+  end function layout_of
+
+  subroutine sums_at_points(n, k, m, axes, count, boxes, centres, width, sites, coefficients, layout, locals, &
+                            root_moments, points, sums, status)
     integer, intent(in) :: n, k, m, count
     integer, intent(in) :: axes !! 1 for values, 2 for gradients
     integer, intent(in) :: boxes(box_rows, count)
+    type(series_layout), intent(in) :: layout
     real(wp), intent(in) :: centres(2, count), width, sites(2, n), coefficients(n, k)
-    integer, intent(in) :: starts(0:*), terms(0:*) !! the first box and the terms of each level
-    integer(i8), intent(in) :: offsets(0:*) !! the entries of `locals` before each level
-    real(wp), intent(in) :: locals(*), root_moments(terms(0), 4, k), points(2, m)
+    real(wp), intent(in) :: locals(*), root_moments(layout%terms(0), 4, k), points(2, m)
     real(wp), intent(out) :: sums(k*axes, m)
     integer, intent(out) :: status
     integer, allocatable :: leaves(:), order(:)
     real(wp), allocatable :: near(:), results(:, :)
     real(wp) :: here(2, batch)
-    integer(i8) :: series, room
-    integer :: done, taken, leaf, level, listed, p
+    integer :: done, taken, leaf, listed, p
 
     status = status_no_memory
     allocate (leaves(m), order(m), results(k*axes, batch), near(0), stat=p)
     if (p /= 0) return
-    do p = 1, m
-      leaves(p) = 0
-      if (all(abs(points(:, p) - centres(:, 1)) <= width/2)) leaves(p) = leaf_holding(points(:, p), boxes, centres)
-    end do
+    call find_leaves(m, points, boxes, centres, width, leaves)
     call group_by_leaf(leaves, count, order, status)
-    if (status /= status_ok) return
 
     done = 0
-    do while (done < m)
+    do while (done < m .and. status == status_ok)
       leaf = leaves(order(done + 1))
       do taken = 0, min(batch, m - done) - 1
         if (leaves(order(done + taken + 1)) /= leaf) exit
@@ -53,30 +62,100 @@ contains
         end do
       else
         listed = near_count(boxes, leaf)
-        room = int(listed + 1, i8)*(k + 3)
-        if (size(near, kind=i8) < room) then
-          deallocate (near)
-          allocate (near(2*room), stat=p)
-          if (p /= 0) status = status_no_memory
-          if (p /= 0) return
-        end if
+        call reserve(near, int(listed, i8)*(k + 2 + batch), status)
+        if (status /= status_ok) return
         call near_sums(n, k, axes, listed, taken, boxes, leaf, sites, coefficients, here, near, results)
-        level = boxes(box_level, leaf)
-        series = offsets(level) + 4_i8*terms(level)*k*(leaf - starts(level)) + 1
-        if (axes == 1) then
-          call add_local_values(taken, k, terms(level), here, centres(:, leaf), scale(width, -level), &
-                                locals(series), results)
-        else
-          call add_local_gradients(taken, k, terms(level), here, centres(:, leaf), scale(width, -level), &
-                                   locals(series), results)
-        end if
+        call add_far_field(k, axes, taken, leaf, boxes, centres, width, layout, locals, here, results)
       end if
       do p = 1, taken
         sums(:, order(done + p)) = results(:, p)
       end do
       done = done + taken
     end do
-  end subroutine expanded_sums
+  end subroutine sums_at_points
+
+  !> The values at the sites of some leaves, whose near kernels have been stored one after another.
+  subroutine sums_at_sites(n, k, leaves, boxes, centres, width, sites, coefficients, layout, locals, kernels, sums, &
+                           status)
+    integer, intent(in) :: n, k, leaves(:), boxes(box_rows, *)
+    type(series_layout), intent(in) :: layout
+    real(wp), intent(in) :: centres(2, *), width, sites(2, n), coefficients(n, k), locals(*), kernels(*)
+    real(wp), intent(inout) :: sums(k, n)
+    integer, intent(out) :: status
+    real(wp), allocatable :: near(:)
+    integer(i8) :: passed
+    integer :: i, first, held, listed
+
+    passed = 0
+    status = status_ok
+    do i = 1, size(leaves)
+      first = boxes(box_first, leaves(i))
+      held = boxes(box_last, leaves(i)) - first + 1
+      listed = near_count(boxes, leaves(i))
+      call reserve(near, int(listed, i8)*k, status)
+      if (status /= status_ok) return
+      call list_coefficients(n, k, listed, boxes, leaves(i), coefficients, near)
+      call near_products(listed, k, held, kernels(passed + 1), near, sums(1, first))
+      call add_far_field(k, 1, held, leaves(i), boxes, centres, width, layout, locals, sites(1, first), sums(1, first))
+      passed = passed + int(listed, i8)*held
+    end do
+  end subroutine sums_at_sites
+
+  subroutine store_near_kernel(leaves, boxes, sites, kernels, status)
+    integer, intent(in) :: leaves(:), boxes(box_rows, *)
+    real(wp), intent(in) :: sites(2, *)
+    real(wp), intent(inout) :: kernels(*)
+    integer, intent(out) :: status
+    real(wp), allocatable :: near(:)
+    integer(i8) :: written
+    integer :: i, first, held, listed
+
+    written = 0
+    status = status_ok
+    do i = 1, size(leaves)
+      first = boxes(box_first, leaves(i))
+      held = boxes(box_last, leaves(i)) - first + 1
+      listed = near_count(boxes, leaves(i))
+      call reserve(near, 2_i8*listed, status)
+      if (status /= status_ok) return
+      call list_sites(listed, boxes, leaves(i), sites, near)
+      call near_kernel(listed, held, near, sites(1, first), kernels(written + 1))
+      written = written + int(listed, i8)*held
+    end do
+  end subroutine store_near_kernel
+
+  subroutine add_far_field(k, axes, m, leaf, boxes, centres, width, layout, locals, points, sums)
+    integer, intent(in) :: k, axes, m, leaf, boxes(box_rows, *)
+    type(series_layout), intent(in) :: layout
+    real(wp), intent(in) :: centres(2, *), width, locals(*), points(2, m)
+    real(wp), intent(inout) :: sums(k*axes, m)
+    real(wp) :: own_width
+    integer(i8) :: series
+    integer :: level
+
+    level = boxes(box_level, leaf)
+    own_width = width/real(shiftl(1_i8, level), wp)
+    series = layout%offsets(level) + 4_i8*layout%terms(level)*k*(leaf - layout%starts(level)) + 1
+    if (axes == 1) then
+      call add_local_values(m, k, layout%terms(level), points, centres(:, leaf), own_width, locals(series), sums)
+    else
+      call add_local_gradients(m, k, layout%terms(level), points, centres(:, leaf), own_width, locals(series), sums)
+    end if
+  end subroutine add_far_field
+
+  pure subroutine reserve(scratch, length, status)
+    real(wp), allocatable, intent(inout) :: scratch(:)
+    integer(i8), intent(in) :: length
+    integer, intent(out) :: status
+
+    status = status_ok
+    if (allocated(scratch)) then
+      if (size(scratch, kind=i8) >= length) return
+      deallocate (scratch)
+    end if
+    allocate (scratch(2*length), stat=status)
+    if (status /= 0) status = status_no_memory
+  end subroutine reserve
 
   !> An order of the points in which those of one leaf come together, unless they mostly do already.
   pure subroutine group_by_leaf(leaves, boxes, order, status)
@@ -111,45 +190,66 @@ contains
   !> The sites in and around a leaf, rounded up to whole vectors.
   pure integer function near_count(boxes, leaf) result(listed)
     integer, intent(in) :: boxes(box_rows, *), leaf
-    integer :: side, box
 
-    listed = 0
-    do side = -4, 4
-      box = boxes(box_around + side, leaf)
-      if (box > 0) listed = listed + boxes(box_last, box) - boxes(box_first, box) + 1
-    end do
-    listed = 4*((listed + 3)/4)
+    listed = 4*((sites_around(boxes, leaf) + 3)/4)
   end function near_count
 
   subroutine near_sums(n, k, axes, listed, m, boxes, leaf, sites, coefficients, points, near, sums)
     integer, intent(in) :: n, k, axes, listed, m, boxes(box_rows, *), leaf
     real(wp), intent(in) :: sites(2, n), coefficients(n, k), points(2, m)
-    real(wp), intent(out) :: near(listed, k + 3) !! scratch: the sites, their coefficients, and the kernel
+    real(wp), intent(out) :: near(listed, k + 2 + m) !! scratch: the sites, their coefficients, and the kernel
     real(wp), intent(out) :: sums(k*axes, m)
-    integer :: side, box, first, last, filled
 
     if (listed == 0) then
       sums = 0
       return
     end if
-    near(listed - 3:, :k + 2) = 0
+    call list_sites(listed, boxes, leaf, sites, near)
+    call list_coefficients(n, k, listed, boxes, leaf, coefficients, near(1, 3))
+    if (axes == 1) then
+      call near_kernel(listed, m, near, points, near(1, k + 3))
+      call near_products(listed, k, m, near(1, k + 3), near(1, 3), sums)
+    else
+      call radial_gradients(listed, 2, k, m, near, near(1, 3), 2, points, sums)
+    end if
+  end subroutine near_sums
+
+  pure subroutine list_sites(listed, boxes, leaf, sites, near)
+    integer, intent(in) :: listed, boxes(box_rows, *), leaf
+    real(wp), intent(in) :: sites(2, *)
+    real(wp), intent(out) :: near(listed, 2)
+    integer :: side, box, shift, filled, i
+
+    near(listed - 3:, :) = 0
+    filled = 0
+    do side = -4, 4
+      box = boxes(box_around + side, leaf)
+      if (box == 0) cycle
+      shift = filled + 1 - boxes(box_first, box)
+      do i = boxes(box_first, box), boxes(box_last, box)
+        near(i + shift, :) = sites(:, i)
+      end do
+      filled = boxes(box_last, box) + shift
+    end do
+  end subroutine list_sites
+
+  pure subroutine list_coefficients(n, k, listed, boxes, leaf, coefficients, near)
+    integer, intent(in) :: n, k, listed, boxes(box_rows, *), leaf
+    real(wp), intent(in) :: coefficients(n, k)
+    real(wp), intent(out) :: near(listed, k)
+    integer :: side, box, first, last, filled
+
+    near(listed - 3:, :) = 0
     filled = 0
     do side = -4, 4
       box = boxes(box_around + side, leaf)
       if (box == 0) cycle
       first = boxes(box_first, box)
       last = boxes(box_last, box)
-      near(filled + 1:filled + last - first + 1, 1) = sites(1, first:last)
-      near(filled + 1:filled + last - first + 1, 2) = sites(2, first:last)
-      near(filled + 1:filled + last - first + 1, 3:k + 2) = coefficients(first:last, :)
+      near(filled + 1:filled + last - first + 1, :) = coefficients(first:last, :)
       filled = filled + last - first + 1
     end do
-    if (axes == 1) then
-      call near_values(listed, k, m, near(:, 1:2), near(:, 3:k + 2), points, near(:, k + 3), sums)
-    else
-      call radial_gradients(listed, 2, k, m, near(:, 1:2), near(:, 3:k + 2), 2, points, sums)
-    end if
-  end subroutine near_sums
+  end subroutine list_coefficients
 
   !> Outside the root the field is Re(conj(z) phi(z) - chi(z)), with series in 1/z from the root's moments.
   pure subroutine far_sums(k, axes, moments, width, offset, sums)

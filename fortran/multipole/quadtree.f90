@@ -4,7 +4,7 @@ module strewn_quadtree
   use strewn_kinds, only: wp
   implicit none
   private
-  public :: build_quadtree, quadrant, leaf_holding, partition
+  public :: build_quadtree, find_leaves, sites_around, partition
 
   ! The rows of the table `boxes`. A box's sites are first..last, and its four children are consecutive.
   integer, parameter, public :: box_first = 1, box_last = 2, box_child = 3, box_level = 4
@@ -53,25 +53,37 @@ contains
     end do
   end subroutine build_quadtree
 
-  !> 0 to 3: the child of a box with this centre that holds the point.
-  pure integer function quadrant(point, centre)
-    real(wp), intent(in) :: point(2), centre(2)
+  !> The uncrowded box that holds each point, or 0 outside the root.
+  pure subroutine find_leaves(m, points, boxes, centres, width, leaves)
+    integer, intent(in) :: m, boxes(box_rows, *)
+    real(wp), intent(in) :: points(2, m), centres(2, *), width
+    integer, intent(out) :: leaves(m)
+    integer, parameter :: abreast = 16 !! descents whose reads from memory overlap
+    integer :: first, p, box
+    logical :: moved
 
-    quadrant = merge(1, 0, point(1) >= centre(1)) + merge(2, 0, point(2) >= centre(2))
-  end function quadrant
-
-  pure integer function leaf_holding(point, boxes, centres) result(box)
-    real(wp), intent(in) :: point(2), centres(2, *)
-    integer, intent(in) :: boxes(box_rows, *)
-
-    box = 1
-    do while (boxes(box_crowded, box) > 0)
-      box = boxes(box_child, box) + quadrant(point, centres(:, box))
+    do first = 1, m, abreast
+      do p = first, min(first + abreast - 1, m)
+        leaves(p) = merge(1, 0, all(abs(points(:, p) - centres(:, 1)) <= width/2))
+      end do
+      moved = .true.
+      do while (moved)
+        moved = .false.
+        do p = first, min(first + abreast - 1, m)
+          box = leaves(p)
+          if (box == 0) cycle
+          if (boxes(box_crowded, box) == 0) cycle
+          leaves(p) = boxes(box_child, box) + merge(1, 0, points(1, p) >= centres(1, box)) &
+                      + merge(2, 0, points(2, p) >= centres(2, box))
+          moved = .true.
+        end do
+      end do
     end do
-  end function leaf_holding
+  end subroutine find_leaves
 
+  !> The number of sites in a box and the eight around it.
   pure integer function sites_around(boxes, box) result(total)
-    integer, intent(in) :: boxes(:, :), box
+    integer, intent(in) :: boxes(box_rows, *), box
     integer :: side, other
 
     total = 0

@@ -8,7 +8,7 @@ module strewn_series_loops
   use strewn_kinds, only: wp, i8
   implicit none
   private
-  public :: add_moments, add_translated, add_local_values, add_local_gradients, near_values
+  public :: add_moments, add_translated, add_local_values, add_local_gradients, near_kernel, near_products
 
   integer, parameter :: most_terms = 40
 
@@ -49,7 +49,7 @@ contains
     real(wp), intent(in) :: logarithm !! added to the matrix at (1, 1) and (2, 1), and taken from it at (1, 2)
     real(wp), intent(in) :: pair(terms_in, 4)
     real(wp), intent(inout) :: total(terms_out, 4)
-    real(wp) :: scaled(most_terms, 4), even(4, 4), odd(4, 4), re, im
+    real(wp) :: scaled(most_terms, 4), head(4, 2), even(4, 4), odd(4, 4), re, im
     integer :: t, row, lane, part
 
     do row = 0, used - 4, 4
@@ -64,13 +64,21 @@ contains
       end do
     end do
     do row = 0, made - 4, 4
-      even = 0
-      odd = 0
+      head(:, 1) = matrix(row + 1:row + 4, 1)
+      head(:, 2) = matrix(row + 1:row + 4, 2)
       if (row == 0) then
-        even(1, :) = logarithm*(scaled(1, :) - scaled(2, :))
-        even(2, :) = logarithm*scaled(1, :)
+        head(:, 1) = head(:, 1) + logarithm*[1, 1, 0, 0]
+        head(:, 2) = head(:, 2) - logarithm*[1, 0, 0, 0]
       end if
-      do t = 1, used, 2
+      !GCC$ unroll 4
+      do part = 1, 4
+        !$omp simd
+        do lane = 1, 4
+          even(lane, part) = head(lane, 1)*scaled(1, part)
+          odd(lane, part) = head(lane, 2)*scaled(2, part)
+        end do
+      end do
+      do t = 3, used, 2
         !GCC$ unroll 4
         do part = 1, 4
           !$omp simd
@@ -149,30 +157,47 @@ contains
     end do
   end subroutine add_local_gradients
 
-  !> Direct sums over a short list of sites, whose length is a multiple of four.
-  pure subroutine near_values(n, k, m, sites, coefficients, points, kernel, sums)
-    integer, intent(in) :: n, k, m
-    real(wp), intent(in) :: sites(n, 2), coefficients(n, k), points(2, m)
-    real(wp), intent(out) :: kernel(n), sums(k, m)
-    real(wp) :: r2, total
-    integer :: p, i, j
+  !> r**2 log r**2 between a short list of sites and some points.
+  pure subroutine near_kernel(n, m, sites, points, kernel)
+    integer, intent(in) :: n, m
+    real(wp), intent(in) :: sites(n, 2), points(2, m)
+    real(wp), intent(out) :: kernel(n, m)
+    real(wp) :: r2
+    integer :: p, i
 
     do p = 1, m
       !$omp simd private(r2)
       do i = 1, n
         r2 = (sites(i, 1) - points(1, p))**2 + (sites(i, 2) - points(2, p))**2
-        kernel(i) = r2*inline_log(r2)
-      end do
-      do j = 1, k
-        total = 0
-        !$omp simd reduction(+:total)
-        do i = 1, n
-          total = total + kernel(i)*coefficients(i, j)
-        end do
-        sums(j, p) = total
+        kernel(i, p) = r2*inline_log(r2)
       end do
     end do
-  end subroutine near_values
+  end subroutine near_kernel
+
+  !> sums = coefficients' kernel, for n a multiple of four.
+  pure subroutine near_products(n, k, m, kernel, coefficients, sums)
+    integer, intent(in) :: n, k, m
+    real(wp), intent(in) :: kernel(n, m), coefficients(n, k)
+    real(wp), intent(out) :: sums(k, m)
+    real(wp) :: even(4), odd(4)
+    integer :: p, j, row, lane
+
+    do p = 1, m
+      do j = 1, k
+        even = kernel(1:4, p)*coefficients(1:4, j)*mod(n/4, 2)
+        odd = 0
+        do row = mod(n, 8), n - 8, 8
+          !$omp simd
+          do lane = 1, 4
+            even(lane) = even(lane) + kernel(row + lane, p)*coefficients(row + lane, j)
+            odd(lane) = odd(lane) + kernel(row + 4 + lane, p)*coefficients(row + 4 + lane, j)
+          end do
+        end do
+        even = even + odd
+        sums(j, p) = (even(1) + even(3)) + (even(2) + even(4))
+      end do
+    end do
+  end subroutine near_products
 
   !> z**0, z**1, ...
   pure subroutine powers(terms, z, re, im)

@@ -16,7 +16,7 @@ from .._types import Floats
 from .basis import ThinPlateBasis, ThinPlateSurface
 from .iterative_errors import CoarseModel, LocalModel
 from .iterative_search import KEPT_SOLUTIONS, Trials, choose, smoothing_limits
-from .iterative_system import Sites, State, System, Trend, dots, largest
+from .iterative_system import BYTES_A_SITE, Sites, State, System, Trend, dots, largest
 
 MOST_SITES = 20_000_000  # the sparse factors have 32-bit indices
 _HEAVIEST_SMOOTHING = 1e40  # beyond this, the surface is its trend to every digit
@@ -189,7 +189,7 @@ def fit_iterative(
     n, k = pooled.values.shape
     vectors = k * (8 + 2 * KEPT_SOLUTIONS * (request.rule != "fixed")) + 6 * data.covariates.shape[1]
     task, remedy = f"the iterative solver on {n:,} sites", "use knots=, strewn.Shepard, or fewer responses at a time"
-    require_memory(n * (2000.0 + 8 * vectors), task, remedy)
+    require_memory(n * (BYTES_A_SITE + 8 * vectors), task, remedy)
     if n > MOST_SITES:
         raise TooLargeError(f"{task} passes its limit of {MOST_SITES:,}; {remedy}")
     sites = _sites_of(data, basis, workers)

@@ -10,16 +10,20 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._errors import SolverError
+from .._memory import available_bytes
 from .._progress import Progress
+from .._records import lazy
 from .._threads import map_ranges
 from .._types import Floats, Ints
 from .iterative_basis import MultiscaleBasis
-from .multipole import KERNEL_CONSTANT, Expansion, Quadtree, columns_at_once, points_a_task
+from .multipole import KERNEL_CONSTANT, KernelMatrix, Quadtree, columns_at_once
 
+BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
 MOST_ITERATIONS = 1000
 WORST_ROUNDING = 1e-5  # of the data's range
 _EPS = float(np.finfo(float).eps)
-_CROWD = 320
+_CROWD = 400
+_MOST_STORED_BYTES = 2.5e9
 # Sites strung closely along wavering tracks need the larger number; the solver turns to it when progress is slow.
 _NEIGHBOURS, _MORE_NEIGHBOURS, _PATIENCE = 24, 56, 20
 
@@ -49,15 +53,10 @@ class Sites:
         self.order, self.points, self.workers = self._tree.order, self._tree.sites, workers
         self.weights, self.null = weights[self.order], null[self.order]
 
-    def kernel_times(self, coefficients: Floats, tolerance: Floats) -> Floats:
-        expansion = Expansion(self._tree, coefficients, tolerance, self.workers, everywhere=False)
-        sums = np.empty(coefficients.shape)
-
-        def work(part: slice) -> None:
-            sums[:, part] = expansion.at(self.points[part]).T
-
-        map_ranges(work, len(self.points), points_a_task(len(self.points)), self.workers)
-        return sums
+    @lazy
+    def kernel(self) -> KernelMatrix:
+        spare = (available_bytes() - BYTES_A_SITE * len(self.points)) / 2
+        return KernelMatrix(self._tree, min(spare, _MOST_STORED_BYTES), self.workers)
 
 
 class Trend:
@@ -145,7 +144,7 @@ class System:
             allowed, rounding = goal(rows, coefficients[rows]), _rounding(sizes[rows], coefficients[rows])
             # The last factor keeps the roughness accurate under heavy smoothing, when the sums are tiny.
             tolerance = 0.2 * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
-            sums[rows] = self.sites.kernel_times(coefficients[rows], tolerance)
+            sums[rows] = self.sites.kernel.times(coefficients[rows], tolerance)
             missed = largest(self.residuals(values[rows], State(coefficients[rows], sums[rows])))
             stalled = ~(missed < before[rows] / 2)
             bearable = np.maximum(allowed, WORST_ROUNDING * np.ptp(values[rows], axis=1))
@@ -186,7 +185,7 @@ class System:
             step = self.precondition(residuals)
             direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
             allowed = np.maximum(allowed, goal(rows, current + direction))
-            product = self.sites.kernel_times(direction, np.minimum(0.2 * allowed, 1e-4 * missed))
+            product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, 1e-4 * missed))
             image = self.trend.removed_from(product + self.nuggets * direction)
             length = _ratio(dots(direction, residuals), dots(direction, image))
             coefficients[rows] = current + length * direction

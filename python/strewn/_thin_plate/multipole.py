@@ -1,29 +1,27 @@
 """Fast multipole sums of the planar thin-plate kernel, r² log r / 8π, to an absolute tolerance."""
 
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
 from .._memory import require_memory
 from .._native import check, core
-from .._threads import map_ranges
+from .._threads import map_ranges, map_tasks
 from .._types import Floats
 
 KERNEL_CONSTANT = 1 / (16 * np.pi)  # of r² log r²
 
-_BOX_ROWS, _LEVEL_ROW = 14, 3  # of the table in fortran/multipole/quadtree.f90
+# The table of boxes in fortran/multipole/quadtree.f90.
+_BOX_ROWS, _FIRST, _LAST, _LEVEL, _CROWDED, _ITSELF = 14, 0, 1, 3, 4, 9
 _BOXES_A_TASK = 256
+_PAIRS_A_TASK = 1 << 19
 _TERMS_OF_A_SLOPE = 40  # differentiating a series multiplies its error by up to its length
 
 
 @cache
 def _tables() -> tuple[Floats, Floats, Floats]:
     return core.multipole_tables()
-
-
-def points_a_task(count: int) -> int:
-    """Long runs bring more points to each leaf; short ones share a small job among threads."""
-    return min(max(count // 16 + 1, 1024), 65536)
 
 
 def columns_at_once(sites: int) -> int:
@@ -49,7 +47,7 @@ class Quadtree:
             used = core.multipole_tree(crowd, centre, self.width, self.sites.T, self.order, boxes.T, centres.T)
             room *= 4
         self.boxes, self.centres = boxes[:used].copy(), centres[:used].copy()
-        self.counts = np.bincount(self.boxes[:, _LEVEL_ROW])
+        self.counts = np.bincount(self.boxes[:, _LEVEL])
         self.starts = np.cumsum([1, *self.counts], dtype=np.int32)
         self.widths = np.ldexp(self.width, -np.arange(len(self.counts), dtype=np.int32))
 
@@ -84,15 +82,17 @@ class Expansion:
 
     def at(self, points: Floats) -> Floats:
         """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients. Threads may share the work."""
-        tree = self._tree
         sums = np.empty((len(points), *[2] * self._derivative, len(self._coefficients)))
-        status = core.multipole_sums(
-            *(tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, tree.starts),
-            *(self._terms, self._offsets, self._locals, self._root_moments),
-            *(points.T, sums.reshape(len(points), -1).T),
-        )
+        status = core.multipole_sums(*self.arrays, self._root_moments, points.T, sums.reshape(len(points), -1).T)
         check(status, "the multipole sum")
         return sums
+
+    @property
+    def arrays(self) -> tuple[object, ...]:
+        """As the compiled routines take them."""
+        tree = self._tree
+        layout = (tree.starts[:-1], self._terms, self._offsets[:-1])
+        return tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, *layout, self._locals
 
     def _gather(self, workers: int) -> Floats:
         tree, moments = self._tree, np.empty(self._offsets[-1])
@@ -127,3 +127,43 @@ class Expansion:
         for level in range(len(tree.counts) - 1):
             map_ranges(partial(work, level), tree.counts[level], _BOXES_A_TASK // 4, workers)
         return series
+
+
+class KernelMatrix:
+    """Repeated products with the kernel between the sites of a tree.
+
+    The entries between near sites are stored, as far as ``spare_bytes`` allow; the rest are worked out each time.
+    """
+
+    def __init__(self, tree: Quadtree, spare_bytes: float, workers: int) -> None:
+        self._tree, self._workers = tree, workers
+        boxes = tree.boxes
+        leaves = np.flatnonzero((boxes[:, _ITSELF] > 0) & (boxes[:, _CROWDED] == 0))
+        leaves = leaves[np.argsort(boxes[leaves, _FIRST])]
+        held = boxes[leaves, _LAST] - boxes[leaves, _FIRST] + 1
+        self._leaves = (leaves + 1).astype(np.int32)
+        pairs = core.multipole_near_counts(self._leaves, boxes.T) * held.astype(np.int64)
+        self._offsets = np.concatenate([[0], np.cumsum(pairs)])
+        cuts = np.unique([*np.searchsorted(self._offsets, range(0, self._offsets[-1], _PAIRS_A_TASK)), len(leaves)])
+        self._parts = [slice(start, stop) for start, stop in pairwise(cuts)]
+        stored = [part for part in self._parts if 8 * self._offsets[part.stop] <= spare_bytes]
+        self._stored = np.empty(self._offsets[stored[-1].stop] if stored else 0)
+        map_tasks(lambda part: self._fill(part, self._stored[self._offsets[part.start] :]), stored, workers)
+
+    def _fill(self, part: slice, kernels: Floats) -> Floats:
+        status = core.multipole_near_kernels(self._leaves[part], self._tree.boxes.T, self._tree.sites.T, kernels)
+        check(status, "the multipole sum")
+        return kernels
+
+    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        """(k, n) to (k, n), within the tolerance of each row."""
+        arrays = Expansion(self._tree, coefficients, tolerance, self._workers, everywhere=False).arrays
+        sums = np.empty(coefficients.shape, order="F")
+
+        def work(part: slice) -> None:
+            start, stop = self._offsets[part.start], self._offsets[part.stop]
+            kernels = self._stored[start:] if stop <= len(self._stored) else self._fill(part, np.empty(stop - start))
+            check(core.multipole_site_sums(*arrays, self._leaves[part], kernels, sums), "the multipole sum")
+
+        map_tasks(work, self._parts, self._workers)
+        return np.ascontiguousarray(sums)

@@ -8,11 +8,10 @@ from .._geometry import Frame
 from .._native import core
 from .._threads import map_ranges
 from .._types import Floats
-from .multipole import Expansion, Quadtree, columns_at_once, points_a_task
+from .multipole import Expansion, Quadtree, columns_at_once
 
 PAIRS_A_TASK = 1 << 21
 TOLERANCE = 1e-11  # of the multipole sums, relative to the part of the surface that is not a plane
-_CROWD = 160
 _SAMPLES = 16
 
 
@@ -47,7 +46,9 @@ def _multipole_is_faster(n: int, m: int, k: int) -> bool:
 def _multipole_sums(
     frame: Frame, centres: Floats, coefficients: Floats, points: Floats, sums: Floats, workers: int
 ) -> None:
-    tree = Quadtree(frame.inward(centres), _CROWD)
+    # Many points repay small boxes. Long runs of them bring several to each box; short ones keep the threads busy.
+    tree = Quadtree(frame.inward(centres), int(np.clip(260 * np.sqrt(len(centres) / len(points)), 64, 400)))
+    run = min(max(len(points) // 16 + 1, 1024), 1 << 16)
 
     def work(expansion: Expansion, columns: slice, chunk: slice) -> None:
         sums[chunk, ..., columns] = expansion.at(frame.inward(points[chunk, :2]))
@@ -55,7 +56,7 @@ def _multipole_sums(
     def expand(columns: slice) -> None:
         rows = np.ascontiguousarray(coefficients[tree.order, columns].T)
         expansion = Expansion(tree, rows, TOLERANCE * _relief(tree.sites, rows), workers, derivative=sums.ndim - 2)
-        map_ranges(partial(work, expansion, columns), len(points), points_a_task(len(points)), workers)
+        map_ranges(partial(work, expansion, columns), len(points), run, workers)
 
     map_ranges(expand, coefficients.shape[1], columns_at_once(len(centres)), 1)
 
