@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.surface import require_independent
+from .._engine.surface import RESIDUAL_TOLERANCE, require_independent
 from .._errors import InputError, SolverError, TooLargeError
 from .._memory import require_memory
 from .._observations import Observations
@@ -16,7 +16,7 @@ from .._types import Floats
 from .basis import ThinPlateBasis, ThinPlateSurface
 from .iterative_errors import CoarseModel, LocalModel
 from .iterative_search import KEPT_SOLUTIONS, Trials, choose, smoothing_limits
-from .iterative_system import BYTES_A_SITE, Sites, State, System, Trend, dots, largest
+from .iterative_system import BYTES_A_SITE, Goal, Sites, State, System, Trend, dots, largest
 
 MOST_SITES = 20_000_000  # the sparse factors have 32-bit indices
 _HEAVIEST_SMOOTHING = 1e40  # beyond this, the surface is its trend to every digit
@@ -36,9 +36,10 @@ def _trend_for(sites: Sites, smoothing: float) -> Trend:
 
 
 def _solve(system: System, values: Floats, tol: float, earlier: list[State]) -> State:
-    allowed = tol * np.ptp(values, axis=1)
+    ranges = np.ptp(values, axis=1)
+    goal = Goal(tol * ranges, np.zeros_like(ranges), RESIDUAL_TOLERANCE * ranges)
     with Progress("solving") as progress:
-        return system.solve(values, lambda rows, _: allowed[rows], earlier, progress)
+        return system.solve(values, goal, earlier, progress)
 
 
 class _Variance:

@@ -7,6 +7,7 @@ from .._threads import map_tasks
 from .._types import Floats, Ints
 from .iterative_local import CORNERS, Hierarchy, cluster
 
+_NEIGHBOURS = 24
 _SLOPE_NEIGHBOURS = 9
 _COARSENESS = 1.0
 _REACH = 1.0
@@ -27,7 +28,7 @@ class MultiscaleBasis:
     means of clusters, and their departures from each cluster's plane count as pure noise.
     """
 
-    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int, neighbours: int) -> None:
+    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
         self._workers = workers
         hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
         count, self._labels = len(hierarchy.totals), hierarchy.labels
@@ -36,7 +37,7 @@ class MultiscaleBasis:
 
         def contrasts(rows: Ints) -> tuple[csr_array, float]:
             columns, combination, variances = hierarchy.splines(
-                hierarchy.centroids[rows], neighbours, 1, before=hierarchy.ranks[rows]
+                hierarchy.centroids[rows], _NEIGHBOURS, 1, before=hierarchy.ranks[rows]
             )
             columns = np.column_stack([rows, columns])
             entries = np.column_stack([np.ones(len(rows)), -combination[:, 0]])

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._engine.dense import Posterior
 from .._native import core
-from .._types import Floats, Ints
+from .._progress import Progress
+from .._types import Floats
 from .iterative_local import Clusters, Hierarchy, cluster
-from .iterative_system import State, System, dots
+from .iterative_system import Goal, State, System, dots, largest
 
 SEED = 1991
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03
@@ -57,30 +58,27 @@ class LocalModel:
         return self._hierarchy.splines(points, _NEIGHBOURS, 1)[2]
 
 
-def solve_roughly(system: System, values: Floats, earlier: list[State]) -> State:
-    """Solve well enough that sums of squares are right to a small part of one degree of freedom."""
-    n = values.shape[1]
-    lengths = np.ptp(values, axis=1)
-    scales = system.nuggets**2 * system.sites.weights / n if system.smoothing else None
+def solve_roughly(system: System, values: Floats, responses: int, earlier: list[State], progress: Progress) -> State:
+    """Solve for responses, and then probes, well enough to compare the GCV scores of neighbouring smoothings.
 
-    def goal(rows: Ints, coefficients: Floats) -> Floats:
-        if scales is None:
-            return 1e-6 * lengths[rows]
-        noise = np.sqrt(dots(coefficients, scales * coefficients))
-        return np.maximum(0.2 / np.sqrt(n) * noise, 1e-13 * lengths[rows])
-
-    state = system.solve(values, goal, earlier)
+    Those differ by a small part of df/n.
+    """
+    n, roots = values.shape[1], np.sqrt(system.sites.weights)
+    share = max(0.2 / np.sqrt(n), 0.02 * (1 - system.smoothing * system.precondition.trace / n))
+    sizes, is_probe = largest(roots * values), np.arange(len(values)) >= responses
+    goal = Goal(np.where(is_probe, share, 1e-12 * sizes), np.where(is_probe, 0, share), 0.01 * sizes, roots)
+    state = system.solve(values, goal, earlier, progress)
     # Making the residual orthogonal to the solution leaves only second-order errors in those sums.
     energy = dots(state.coefficients, state.sums + system.nuggets * state.coefficients)
     factors = np.divide(dots(state.coefficients, values), energy, out=np.ones_like(energy), where=energy > 0)
     return State(factors[:, None] * state.coefficients, factors[:, None] * state.sums)
 
 
-def draw_probes(system_weights: Floats, fewest: int = 1) -> Floats:
+def draw_probes(weights: Floats, fewest: int = 1) -> Floats:
     """Seeded random signs over √w, (probes, n). The more sites, the fewer are needed."""
-    n = len(system_weights)
+    n = len(weights)
     signs = np.random.default_rng(SEED).integers(2, size=(min(max(40_000 // n, fewest), 8), n))
-    return (2.0 * signs - 1) / np.sqrt(system_weights)
+    return (2.0 * signs - 1) / np.sqrt(weights)
 
 
 def randomised_trace(system: System, probes: Floats, solutions: Floats) -> float:

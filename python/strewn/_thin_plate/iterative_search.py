@@ -47,7 +47,9 @@ class Trials:
         coarse = CoarseModel.if_small(sites.points, sites.weights, smoothing)
         rows = slice(k if coarse else None)
         state = State(np.zeros(self._values.shape), np.zeros(self._values.shape))
-        state.coefficients[rows], state.sums[rows] = solve_roughly(system, self._values[rows], self.solutions(rows))
+        with Progress(f"smoothing trial {len(self.outcomes) + 1}") as progress:
+            solution = solve_roughly(system, self._values[rows], k, self.solutions(rows), progress)
+        state.coefficients[rows], state.sums[rows] = solution
         if len(self._solutions) == KEPT_SOLUTIONS:
             del self._solutions[max(self._solutions, key=lambda other: abs(math.log(other / smoothing)))]
         self._solutions[smoothing] = state
@@ -70,12 +72,12 @@ def smoothing_limits(sites: Sites) -> tuple[float, float, float]:
     weights, n = sites.weights, len(sites.weights)
     centred = sites.points - np.einsum("i,ia->a", weights, sites.points) / weights.sum()
     greatest = 0.02 * np.einsum("i,ia,ia->", weights, centred, centred)  # about the largest eigenvalue
-    # Consecutive sites of the quadtree are close, and the closest pairs set the smallest eigenvalues.
+    # Consecutive sites of the quadtree are close, and close pairs set the smallest eigenvalues.
     steps = np.diff(sites.points, axis=0)
     pairs = np.einsum("ia,ia->i", steps, steps) / (1 / weights[1:] + 1 / weights[:-1])
     pairs = pairs[pairs > 0]
-    least = max(1e-3 * pairs.min(), 16 * np.finfo(float).eps * greatest)
-    return least, min(max(np.median(pairs), greatest / n**2), greatest), 100 * greatest
+    least = max(1e-3 * np.quantile(pairs, 0.01), 16 * np.finfo(float).eps * greatest)
+    return least, min(max(np.median(pairs), greatest / n**2, least), greatest), 100 * greatest
 
 
 def choose(trials: Trials, request: Request, count: int, scatter: Floats) -> tuple[Floats, Search]:
@@ -104,7 +106,7 @@ def choose(trials: Trials, request: Request, count: int, scatter: Floats) -> tup
         return odds(outcome.df, count) - math.log(outcome.penalty[j] / (scatter[j] + outcome.misfit[j]))
 
     if request.rule == "df":
-        high *= 1e6
+        low, high = max(1e-6 * low, 1e-17 * high), 1e6 * high
         root = _root(trials, lambda outcome: odds(outcome.df, n) - odds(request.target, n), low, start, high)
         chosen = np.full(len(scatter), root)
     else:

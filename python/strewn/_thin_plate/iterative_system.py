@@ -3,7 +3,6 @@
 Vectors are rows here: k right-hand sides are (k, n), with the sites in the order of their quadtree.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +18,10 @@ from .iterative_basis import MultiscaleBasis
 from .multipole import KERNEL_CONSTANT, KernelMatrix, Quadtree, columns_at_once
 
 BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
-MOST_ITERATIONS = 1000
-WORST_ROUNDING = 1e-5  # of the data's range
+MOST_ITERATIONS = 2000
 _EPS = float(np.finfo(float).eps)
 _CROWD = 400
 _MOST_STORED_BYTES = 2.5e9
-# Sites strung closely along wavering tracks need the larger number; the solver turns to it when progress is slow.
-_NEIGHBOURS, _MORE_NEIGHBOURS, _PATIENCE = 24, 56, 20
-
-# From the numbers of some right-hand sides and their coefficients, the largest residual allowed in each.
-Goal = Callable[[Ints, Floats], Floats]
 
 
 def dots(a: Floats, b: Floats) -> Floats:
@@ -43,6 +36,19 @@ def largest(rows: Floats) -> Floats:
 class State(NamedTuple):
     coefficients: Floats  # (k, n)
     sums: Floats  # (k, n), K times them
+
+
+class Goal(NamedTuple):
+    """The largest residual allowed, for each of k right-hand sides: ``absolute``, or ``relative`` times the
+    root mean square of the noise that the fit leaves, whichever is more."""
+
+    absolute: Floats
+    relative: Floats
+    bearable: Floats  # allowed instead where rounding prevents better
+    emphasis: Floats | float = 1.0  # multiplies each site's residual and noise
+
+    def of(self, rows: slice | Ints) -> "Goal":
+        return Goal(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis)
 
 
 class Sites:
@@ -78,8 +84,8 @@ class Trend:
 class Preconditioner:
     """The multiscale basis, confined to coefficients that annihilate the covariates too."""
 
-    def __init__(self, sites: Sites, covariates: Floats, smoothing: float, neighbours: int) -> None:
-        self._basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers, neighbours)
+    def __init__(self, sites: Sites, covariates: Floats, smoothing: float) -> None:
+        self._basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers)
         self._images = np.empty((0, len(sites.points)))
         if len(covariates):
             images = self(covariates)
@@ -103,22 +109,18 @@ class System:
         self.sites, self.trend, self.smoothing = sites, trend, smoothing
         self.nuggets = smoothing / sites.weights
         self.iterations = 0  # the most that any right-hand side has taken
-        self._build(_NEIGHBOURS)
-
-    def _build(self, neighbours: int) -> None:
-        self._neighbours = neighbours
-        self.precondition = Preconditioner(self.sites, self.trend.rows[3:], self.smoothing, neighbours)
+        self.precondition = Preconditioner(sites, trend.rows[3:], smoothing)
 
     def residuals(self, values: Floats, state: State) -> Floats:
         return self.trend.removed_from(values - state.sums - self.nuggets * state.coefficients)
 
-    def solve(self, values: Floats, goal: Goal, earlier: list[State], progress: Progress | None = None) -> State:
+    def solve(self, values: Floats, goal: Goal, earlier: list[State], progress: Progress) -> State:
         """Meet the goal, or come as near as rounding allows, starting from the best blend of earlier solutions."""
         state = self._blend(values, earlier)
 
         def solve_some(part: slice) -> None:
             some = State(state.coefficients[part], state.sums[part])
-            self._refine(values[part], some, lambda rows, c: goal(rows + part.start, c), progress)
+            self._refine(values[part], some, goal.of(part), progress)
 
         map_ranges(solve_some, len(values), columns_at_once(values.shape[1]), 1)
         return state
@@ -134,65 +136,69 @@ class System:
             blend.coefficients[j], blend.sums[j] = np.einsum("a,ai->i", mix, basis), np.einsum("a,ai->i", mix, sums)
         return blend
 
-    def _refine(self, values: Floats, state: State, goal: Goal, progress: Progress | None) -> None:
+    def _refine(self, values: Floats, state: State, goal: Goal, progress: Progress) -> None:
         """Iterate, and start again from the true residual until that is small enough."""
         coefficients, sums = state
+        sizes = np.maximum(largest(goal.emphasis * values), np.finfo(float).tiny)
         rows, before, used = np.arange(len(values)), np.full(len(values), np.inf), 0
-        sizes = np.maximum(largest(values), np.finfo(float).tiny)
         while len(rows):
             used = self._iterate(values, state, rows, goal, used, progress)
-            allowed, rounding = goal(rows, coefficients[rows]), _rounding(sizes[rows], coefficients[rows])
+            allowed = self._allowed(goal.of(rows), coefficients[rows])
+            rounding = _rounding(sizes[rows], coefficients[rows])
             # The last factor keeps the roughness accurate under heavy smoothing, when the sums are tiny.
             tolerance = 0.2 * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
             sums[rows] = self.sites.kernel.times(coefficients[rows], tolerance)
-            missed = largest(self.residuals(values[rows], State(coefficients[rows], sums[rows])))
+            missed = largest(goal.emphasis * self.residuals(values[rows], State(coefficients[rows], sums[rows])))
             stalled = ~(missed < before[rows] / 2)
-            bearable = np.maximum(allowed, WORST_ROUNDING * np.ptp(values[rows], axis=1))
-            done = (missed <= allowed) | (missed <= np.minimum(np.where(stalled, 100, 2) * rounding, bearable))
-            if (stalled & ~done & ((missed <= 100 * rounding) | np.isnan(missed))).any() or (
-                used >= MOST_ITERATIONS and not done.all()
-            ):
-                worst = np.max(missed[~done] / np.ptp(values[rows[~done]], axis=1))
+            excused = np.minimum(np.where(stalled, 100, 2) * rounding, goal.bearable[rows])
+            short = ~(missed <= np.maximum(allowed, excused))
+            if (short & (stalled | (used >= MOST_ITERATIONS))).any():
                 raise SolverError(
-                    f"the iterative solver still misses the data by {worst:.2g} of their range after {used} "
-                    'iterations. Sites may be very close for so little smoothing; use smoothing="gcv" or more smoothing'
+                    f"the iterative solver still misses the data by {np.max((missed / sizes[rows])[short]):.2g} of "
+                    f"their size after {used} iterations. Sites may be very close for so little smoothing; "
+                    'use smoothing="gcv" or more smoothing'
                 )
             before[rows] = missed
-            rows = rows[~done]
-            used += bool(len(rows))
+            rows = rows[short]
         self.iterations = max(self.iterations, used)
 
     def _iterate(
-        self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress | None
+        self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress
     ) -> int:
         """Conjugate gradients on some rows, in the flexible form that bears inexact products."""
         coefficients, sums = state
-        residuals = self.residuals(values[rows], State(coefficients[rows], sums[rows]))
-        sizes = largest(values)
+        current = coefficients[rows]
+        residuals = self.residuals(values[rows], State(current, sums[rows]))
+        sizes = largest(goal.emphasis * values)
         direction = image = np.zeros(residuals.shape)
-        while used < MOST_ITERATIONS:
-            missed, current = largest(residuals), coefficients[rows]
-            allowed = np.maximum(goal(rows, current), _rounding(sizes[rows], current))
+        while len(rows) and used < MOST_ITERATIONS:
+            missed = largest(goal.emphasis * residuals)
+            allowed = np.maximum(self._allowed(goal.of(rows), current), _rounding(sizes[rows], current))
             if not (going := missed > allowed / 2).all():
-                if not going.any():
-                    break
-                rows, residuals, direction, image = rows[going], residuals[going], direction[going], image[going]
+                rows, current, residuals = rows[going], current[going], residuals[going]
+                direction, image = direction[going], image[going]
                 continue
-            if progress is not None:
-                progress.show(f"iteration {used + 1}, residual {np.max(missed / allowed):.2g} times the goal")
-            if used >= _PATIENCE and self._neighbours < _MORE_NEIGHBOURS and np.max(missed / allowed) > 100:
-                self._build(_MORE_NEIGHBOURS)
+            progress.show(f"iteration {used + 1}, residual {np.max(missed / allowed):.2g} times the goal")
             step = self.precondition(residuals)
             direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
-            allowed = np.maximum(allowed, goal(rows, current + direction))
+            if not used:
+                allowed = np.maximum(allowed, self._allowed(goal.of(rows), current + direction))
+            # An error that is not well below the residual would spoil the conjugacy.
             product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, 1e-4 * missed))
             image = self.trend.removed_from(product + self.nuggets * direction)
             length = _ratio(dots(direction, residuals), dots(direction, image))
-            coefficients[rows] = current + length * direction
+            current += length * direction
+            coefficients[rows] = current
             sums[rows] += length * product
             residuals -= length * image
             used += 1
         return used
+
+    def _allowed(self, goal: Goal, coefficients: Floats) -> Floats:
+        if not goal.relative.any():
+            return goal.absolute
+        noise = goal.emphasis * self.nuggets * coefficients
+        return np.maximum(goal.absolute, goal.relative * np.sqrt(dots(noise, noise) / noise.shape[1]))
 
 
 def _rounding(sizes: Floats, coefficients: Floats) -> Floats:
