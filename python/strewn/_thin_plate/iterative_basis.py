@@ -1,22 +1,48 @@
 """A sparse approximate inverse of the thin-plate system, for any smoothing and any layout of sites."""
 
+import copy
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
 
-from .._threads import map_tasks
+from .._threads import map_ranges, map_tasks
 from .._types import Floats, Ints
-from .iterative_local import CORNERS, Hierarchy, cluster
+from .iterative_local import CORNERS, Clusters, Hierarchy, cluster
 
 _NEIGHBOURS = 24
 _SLOPE_NEIGHBOURS = 9
 _COARSENESS = 1.0
 _REACH = 1.0
-_ROWS_A_TASK = 1 << 15
+_ROWS_A_TASK = 1 << 13
+_MOST_GHOSTS = 30_000
 
 
 def _rows(columns: Ints, entries: Floats, width: int) -> csr_array:
     starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
     return csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))
+
+
+def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
+    """Each mean less the spline of its coarser neighbours, over the standard error of that; in blocks of rows."""
+    later = np.flatnonzero(hierarchy.ranks > CORNERS).astype(np.int32)
+    columns = np.empty((len(later), 1 + _NEIGHBOURS + CORNERS), np.int32)
+    entries = np.empty(columns.shape)
+
+    def work(part: slice) -> None:
+        rows = later[part]
+        columns[part, 0] = rows
+        columns[part, 1:], weights, variances = hierarchy.splines(
+            hierarchy.centroids[rows], _NEIGHBOURS, 1, before=hierarchy.ranks[rows]
+        )
+        entries[part, 0] = 1 / np.sqrt(variances + hierarchy.nuggets[rows])
+        entries[part, 1:] = -entries[part, :1] * weights[:, 0]
+
+    map_ranges(work, len(later), 1024, workers)
+    # Each block adds a whole vector to a product, so they are few.
+    size = max(len(later) // 8 + 1, _ROWS_A_TASK)
+    return map_ranges(lambda part: _rows(columns[part], entries[part], len(hierarchy.ranks)), len(later) or 1, size, 1)
 
 
 class MultiscaleBasis:
@@ -29,25 +55,16 @@ class MultiscaleBasis:
     """
 
     def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
-        self._workers = workers
-        hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
+        self._workers, self._smoothing = workers, smoothing
+        self._hierarchy = hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
         count, self._labels = len(hierarchy.totals), hierarchy.labels
         self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
-        later = np.flatnonzero(hierarchy.ranks > CORNERS).astype(np.int32)
-
-        def contrasts(rows: Ints) -> tuple[csr_array, float]:
-            columns, combination, variances = hierarchy.splines(
-                hierarchy.centroids[rows], _NEIGHBOURS, 1, before=hierarchy.ranks[rows]
-            )
-            columns = np.column_stack([rows, columns])
-            entries = np.column_stack([np.ones(len(rows)), -combination[:, 0]])
-            entries /= np.sqrt(variances + hierarchy.nuggets[rows])[:, None]
-            return _rows(columns, entries, count), np.einsum("ij,ij->", entries, entries / hierarchy.totals[columns])
-
-        # A block of rows adds a whole vector to the product, so the blocks are few.
-        blocks = map_tasks(contrasts, np.array_split(later, min(1 + len(later) // 1024, 8)), workers)
-        self._contrasts = [(block, block.T) for block, _ in blocks]
-        self.trace = sum(trace for _, trace in blocks)  # of W⁻¹M
+        self._contrasts = _contrasts(hierarchy, workers)
+        self._unobserved: Callable[[list[Floats]], list[Floats]] | None = None
+        # Of W⁻¹M.
+        self.trace = sum(
+            np.einsum("i,i->", rows.data, rows.data / hierarchy.totals[rows.indices]) for rows in self._contrasts
+        )
         self._planes: tuple[csr_array, csr_array] | None = None
         if count < len(sites):
             self._precisions = (weights / smoothing)[:, None]
@@ -74,11 +91,42 @@ class MultiscaleBasis:
                 trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
         return trace
 
+    def with_ghosts(self) -> "MultiscaleBasis":
+        """A costlier basis for sites strung along wavering tracks. Its ``trace`` is not known.
+
+        Such sites tell the slope across their track only jointly, from far more of them than a contrast holds.
+        Unobserved points in the voids beside them carry that slope instead, and are then eliminated exactly.
+        """
+        plain, count = self._hierarchy, len(self._hierarchy.totals)
+        ghosts = plain.voids()[:_MOST_GHOSTS]
+        everything = np.vstack([plain.centroids, ghosts])
+        totals = np.concatenate([plain.totals, np.full(len(ghosts), np.inf)])
+        hierarchy = Hierarchy(Clusters(np.arange(len(totals)), everything, totals), self._smoothing, _REACH)
+        blocks = _contrasts(hierarchy, self._workers)
+        sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
+        factor = splu(
+            sum(side.T @ side for side in sides).tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+
+        def eliminate(contrasts: list[Floats]) -> list[Floats]:
+            heights = factor.solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))
+            return [part - side @ heights for side, part in zip(sides, contrasts, strict=True)]
+
+        stronger = copy.copy(self)
+        stronger._contrasts = [rows[:, hierarchy.labels[:count]] for rows in blocks]
+        stronger._unobserved, stronger.trace = eliminate, np.nan
+        return stronger
+
     def __matmul__(self, residuals: Floats) -> Floats:
         """(n, k) to (n, k)"""
         means = self._means @ residuals
-        workers = self._workers if means.size > _ROWS_A_TASK else 1
-        coarse = sum(map_tasks(lambda pair: pair[1] @ (pair[0] @ means), self._contrasts, workers))
+        contrasts = map_tasks(lambda rows: rows @ means, self._contrasts, self._workers)
+        if self._unobserved is not None:
+            contrasts = self._unobserved(contrasts)
+        coarse = sum(map_tasks(lambda i: self._contrasts[i].T @ contrasts[i], range(len(contrasts)), self._workers))
         if self._planes is None:
             return self._means.T @ coarse
         offsets, slopes = self._planes

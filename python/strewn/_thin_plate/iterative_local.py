@@ -76,6 +76,9 @@ class Hierarchy:
         handicaps = np.maximum(spacings, 1e-12) ** -reach
         self._search = (self.ranks, handicaps, *core.iterative_earliest(tree.boxes.T, self.ranks, handicaps))
 
+    def voids(self) -> Floats:
+        return self._tree.voids()
+
     def _rank(self) -> tuple[Ints, Floats]:
         count = len(self.totals)
         ranks, spacings = np.zeros(count, np.int32), np.zeros(count)

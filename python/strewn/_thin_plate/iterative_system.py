@@ -18,7 +18,7 @@ from .iterative_basis import MultiscaleBasis
 from .multipole import KERNEL_CONSTANT, KernelMatrix, Quadtree, columns_at_once
 
 BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
-MOST_ITERATIONS = 2000
+MOST_ITERATIONS = 500
 _EPS = float(np.finfo(float).eps)
 _CROWD = 400
 _MOST_STORED_BYTES = 2.5e9
@@ -84,19 +84,19 @@ class Trend:
 class Preconditioner:
     """The multiscale basis, confined to coefficients that annihilate the covariates too."""
 
-    def __init__(self, sites: Sites, covariates: Floats, smoothing: float) -> None:
-        self._basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers)
-        self._images = np.empty((0, len(sites.points)))
+    def __init__(self, basis: MultiscaleBasis, covariates: Floats, weights: Floats) -> None:
+        self.basis = basis
+        self._images = np.empty((0, len(weights)))
         if len(covariates):
             images = self(covariates)
             values, vectors = np.linalg.eigh(np.einsum("ai,bi->ab", covariates, images))
             scales = 1 / np.sqrt(np.maximum(values, _EPS * values.max()))
             self._images = np.einsum("ab,ai->bi", vectors * scales, images)
-        self.covariate_trace = dots(self._images, self._images / sites.weights).sum()
-        self.trace = self._basis.trace - self.covariate_trace  # of W⁻¹M
+        self.covariate_trace = dots(self._images, self._images / weights).sum()
+        self.trace = self.basis.trace - self.covariate_trace  # of W⁻¹M
 
     def __call__(self, residuals: Floats) -> Floats:
-        result = np.ascontiguousarray((self._basis @ np.ascontiguousarray(residuals.T)).T)
+        result = np.ascontiguousarray((self.basis @ np.ascontiguousarray(residuals.T)).T)
         if len(self._images):
             result -= np.einsum("kc,ci->ki", np.einsum("ki,ci->kc", residuals, self._images), self._images)
         return result
@@ -109,7 +109,8 @@ class System:
         self.sites, self.trend, self.smoothing = sites, trend, smoothing
         self.nuggets = smoothing / sites.weights
         self.iterations = 0  # the most that any right-hand side has taken
-        self.precondition = Preconditioner(sites, trend.rows[3:], smoothing)
+        basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers)
+        self.precondition = self._best = Preconditioner(basis, trend.rows[3:], sites.weights)
 
     def residuals(self, values: Floats, state: State) -> Floats:
         return self.trend.removed_from(values - state.sums - self.nuggets * state.coefficients)
@@ -171,6 +172,7 @@ class System:
         residuals = self.residuals(values[rows], State(current, sums[rows]))
         sizes = largest(goal.emphasis * values)
         direction = image = np.zeros(residuals.shape)
+        history: list[float] = []
         while len(rows) and used < MOST_ITERATIONS:
             missed = largest(goal.emphasis * residuals)
             allowed = np.maximum(self._allowed(goal.of(rows), current), _rounding(sizes[rows], current))
@@ -178,8 +180,12 @@ class System:
                 rows, current, residuals = rows[going], current[going], residuals[going]
                 direction, image = direction[going], image[going]
                 continue
-            progress.show(f"iteration {used + 1}, residual {np.max(missed / allowed):.2g} times the goal")
-            step = self.precondition(residuals)
+            history.append(np.max(missed / allowed))
+            progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
+            if self._best is self.precondition and _is_slow(history):
+                self._best = Preconditioner(self._best.basis.with_ghosts(), self.trend.rows[3:], self.sites.weights)
+                direction = image = np.zeros(residuals.shape)
+            step = self._best(residuals)
             direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
             if not used:
                 allowed = np.maximum(allowed, self._allowed(goal.of(rows), current + direction))
@@ -199,6 +205,11 @@ class System:
             return goal.absolute
         noise = goal.emphasis * self.nuggets * coefficients
         return np.maximum(goal.absolute, goal.relative * np.sqrt(dots(noise, noise) / noise.shape[1]))
+
+
+def _is_slow(history: list[float]) -> bool:
+    """Whether a residual still far from its goal has lately done no better than halve with each iteration."""
+    return len(history) > 6 and history[-1] > max(history[-5] / 16, 100)
 
 
 def _rounding(sizes: Floats, coefficients: Floats) -> Floats:

@@ -51,6 +51,10 @@ class Quadtree:
         self.starts = np.cumsum([1, *self.counts], dtype=np.int32)
         self.widths = np.ldexp(self.width, -np.arange(len(self.counts), dtype=np.int32))
 
+    def voids(self) -> Floats:
+        """The centres of the empty boxes that border on sites, largest first."""
+        return self.centres[(self.boxes[:, _ITSELF] == 0) & self.boxes[:, _ITSELF - 4 :].any(axis=1)]
+
 
 class Expansion:
     """The series that give Σ cᵢ E(|x − siteᵢ|), or its gradient, in every box of a tree.
