@@ -163,9 +163,7 @@ class System:
             rows = rows[short]
         self.iterations = max(self.iterations, used)
 
-    def _iterate(
-        self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress
-    ) -> int:
+    def _iterate(self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress) -> int:
         """Conjugate gradients on some rows, in the flexible form that bears inexact products."""
         coefficients, sums = state
         current = coefficients[rows]

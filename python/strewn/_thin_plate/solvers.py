@@ -7,6 +7,7 @@ from .._errors import InputError
 from .._memory import available_bytes
 from .._observations import Observations
 from .._smoothing import Request
+from .banded import fit_banded
 from .basis import ThinPlateBasis, ThinPlateSurface
 from .iterative import fit_iterative
 
@@ -16,6 +17,8 @@ ALWAYS_DENSE = 4000
 
 def fastest_solver(data: Observations, basis: ThinPlateBasis, request: Request) -> str:
     n, k = data.pooled.values.shape
+    if basis.dimension == 1:
+        return "banded"
     if (basis.dimension, basis.order) != (2, 2) or n <= ALWAYS_DENSE:
         return "dense"
     # Rough seconds. Responses share the dense factorisation, but each adds to the iterative solver's work.
@@ -38,8 +41,6 @@ def fit_thin_plate(
     if solver == "auto" and knots is None:
         solver = fastest_solver(data, basis, request)
     if solver == "banded":
-        from .banded import fit_banded
-
         return fit_banded(data, basis, request, workers)
     if solver == "iterative":
         return fit_iterative(data, basis, request, tol, workers)
