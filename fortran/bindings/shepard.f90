@@ -21,21 +21,17 @@ subroutine shepard_fit(n, d, leaves, sides, length, sites, labels, boxes, lowest
 end subroutine shepard_fit
 
 !> The squared radii of the tree's sites, for the search.
-subroutine shepard_reach(n, labels, style, radii, site_reach)
+subroutine shepard_reach(n, style, radii, site_reach)
   use strewn_kinds, only: wp
   use strewn_shepard_evaluation, only: reach_of
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n
   integer, intent(in) :: n, style
-  integer, intent(in) :: labels(n)
   real(wp), intent(in) :: radii(n)
   real(wp), intent(out) :: site_reach(n)
-  integer :: i
 
-  do i = 1, n
-    site_reach(i) = reach_of(style, radii(labels(i)))
-  end do
+  site_reach = reach_of(style, radii)
 end subroutine shepard_reach
 
 !> f2py takes no empty arrays, so for degree 0 the coefficients are a dummy of length 1.

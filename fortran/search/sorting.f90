@@ -100,15 +100,15 @@ contains
     end do
   end subroutine insert
 
-  !> An order in which consecutive points are mostly close: a Z curve through the part of a box that they fill.
+  !> An order in which consecutive points are mostly close: a Z curve through their part of the region round a box.
   subroutine z_order(points, lower, upper, order, status)
-    real(wp), intent(in), contiguous :: points(:, :) !! (d, m), finite
+    real(wp), intent(in), contiguous :: points(:, :) !! (d, m), which need not be finite
     real(wp), intent(in) :: lower(:), upper(:)
     integer, intent(out), contiguous :: order(:)
     integer, intent(out) :: status
     integer, parameter :: most_bits = 22
     integer, allocatable :: keys(:), halfway(:), spread_bits(:)
-    real(wp) :: start(most_bits), finish(most_bits), factor
+    real(wp) :: start(most_bits), finish(most_bits), factor, floor, ceiling, least, most, place
     integer :: m, axes, bits, digit, a, i
 
     m = size(order)
@@ -126,21 +126,24 @@ contains
       spread_bits(i) = ior(shiftl(spread_bits(shiftr(i, 1)), axes), iand(i, 1))
     end do
     do a = 1, axes
-      start(a) = points(a, 1)
-      finish(a) = points(a, 1)
-      do i = 1, m
-        start(a) = min(start(a), points(a, i))
-        finish(a) = max(finish(a), points(a, i))
-      end do
       ! A few far points must not squeeze the others into one cell.
-      start(a) = max(start(a), min(finish(a), 2*lower(a) - upper(a)))
-      finish(a) = min(finish(a), max(start(a), 2*upper(a) - lower(a)))
+      floor = lower(a) - 4*(upper(a) - lower(a))
+      ceiling = upper(a) + 4*(upper(a) - lower(a))
+      least = ceiling
+      most = floor
+      do i = 1, m
+        least = merge(points(a, i), least, points(a, i) < least)
+        most = merge(points(a, i), most, points(a, i) > most)
+      end do
+      start(a) = max(least, floor)
+      finish(a) = max(min(most, ceiling), start(a))
     end do
     factor = (2**bits - 0.01_wp)/max(maxval(finish(:axes) - start(:axes)), 1e-290_wp)
     keys = 0
     do a = 1, axes
       do i = 1, m
-        keys(i) = 2*keys(i) + spread_bits(int((min(max(points(a, i), start(a)), finish(a)) - start(a))*factor))
+        place = min(merge(points(a, i), start(a), points(a, i) > start(a)), finish(a))
+        keys(i) = 2*keys(i) + spread_bits(int((place - start(a))*factor))
       end do
     end do
     do i = 1, m

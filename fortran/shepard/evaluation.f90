@@ -28,7 +28,7 @@ module strewn_shepard_evaluation
   real(wp), parameter :: thin_cover = 0.04_wp !! one radius gives this much cover at 5/6 of its length
   integer, parameter :: longest_run = 32*lanes
 
-  !> The nodal polynomials, each at the place of its site's label.
+  !> The nodal polynomials, in the tree's order.
   type, public :: interpolant
     integer :: style, degree
     real(wp), pointer, contiguous :: radii(:)
@@ -41,7 +41,7 @@ module strewn_shepard_evaluation
   type :: workspace
     integer :: room = 0, count, picked
     real(wp) :: top(lanes), least_radius
-    integer, allocatable :: labels(:), picks(:), terms(:, :)
+    integer, allocatable :: picks(:), terms(:, :)
     real(wp), allocatable :: centres(:, :), radii(:), reach(:), gaps(:), closeness(:, :)
     real(wp), allocatable :: points(:, :), offsets(:, :), jets(:, :, :), vectors(:, :), background(:, :)
     type(site_list) :: covering, near
@@ -114,13 +114,14 @@ contains
     real(wp), intent(out), contiguous :: results(:, 0:, :)
     integer, intent(out) :: codes(:), status
     type(workspace) :: work
-    real(wp), allocatable :: tame(:, :)
+    real(wp), allocatable :: sorted(:, :)
     integer, allocatable :: order(:)
     integer :: d, m, first, last, start, run, single, most, i
+    logical :: ordinary
 
     d = tree%d
     m = size(points, 2)
-    allocate (tame(d, m), order(m), work%terms(3, size(surface%coefficients, 1)), work%points(lanes, d), &
+    allocate (sorted(m, d), order(m), work%terms(3, size(surface%coefficients, 1)), work%points(lanes, d), &
               work%offsets(lanes, 0:d), work%jets(lanes, 0:ubound(results, 2), 6), work%vectors(d, 2), &
               work%background(size(results, 1), 0:ubound(results, 2)), stat=status)
     if (status /= 0) then
@@ -128,14 +129,8 @@ contains
       return
     end if
     call list_terms(d, surface%degree, work%terms)
-    call limit(d*int(m, i8), points, tame)
-    if (m > lanes .and. tree%depth > 0) then
-      call z_order(tame, tree%boxes(2, low, :, 0), tree%boxes(2, high, :, 0), order, status)
-    else
-      do i = 1, m
-        order(i) = i
-      end do
-    end if
+    ordinary = in_range(d*int(m, i8), points, farthest)
+    call arrange(d, m, points, ordinary, tree, sorted, order, status)
 
     ! The run doubles while it gathers few more sites than one point does, and halves when it gathers many.
     first = 1
@@ -144,7 +139,7 @@ contains
     do while (first <= m .and. status == status_ok)
       last = min(m, first + run - 1)
       most = merge(huge(most), min(run, lanes)*min(max(single, 24), 2**27), run == 1)
-      call bound_points(d, tame, last - first + 1, order(first:last), work%vectors(:, low), work%vectors(:, high))
+      call bound_points(m, d, sorted, first, last, work%vectors(:, low), work%vectors(:, high))
       call find_covering(tree, site_reach, node_reach, work%vectors(:, low), work%vectors(:, high), most, &
                          work%covering, status)
       if (status /= status_ok) return
@@ -156,41 +151,64 @@ contains
       call hold_sites(tree, site_reach, surface, work, status)
       do start = first, last, lanes
         if (status /= status_ok) return
-        associate (packet => order(start:min(last, start + lanes - 1)))
-          call pick_sites(d, tame, packet, run > lanes, work)
-          call evaluate_packet(tree, surface, tame, packet, work, results, codes, status)
-        end associate
+        i = min(last, start + lanes - 1)
+        call pick_sites(m, d, sorted, start, i, run > lanes, work)
+        call evaluate_packet(tree, surface, order(start:i), work, results, codes, status)
       end do
       if (tree%depth > 0 .and. work%count <= min(2*run, lanes)*real(max(single, 24))/2) run = min(2*run, longest_run)
       first = last + 1
     end do
+    if (ordinary) return
     do i = 1, m
       if (all(abs(points(:, i)) <= huge(farthest))) cycle
       results(:, :, i) = not_a_number
     end do
   end subroutine evaluate
 
-  pure subroutine limit(count, wild, tame)
-    integer(i8), intent(in) :: count
-    real(wp), intent(in) :: wild(count)
-    real(wp), intent(out) :: tame(count)
+  !> Copies the points in the order in which they will be taken, with any that are not ordinary brought within range.
+  subroutine arrange(d, m, points, ordinary, tree, sorted, order, status)
+    integer, intent(in) :: d, m
+    real(wp), intent(in) :: points(d, m)
+    logical, intent(in) :: ordinary
+    type(search_tree), intent(in) :: tree
+    real(wp), intent(out) :: sorted(m, d)
+    integer, intent(out) :: order(m), status
+    integer :: i, a
 
-    tame = merge(wild, sign(farthest, wild), abs(wild) <= farthest)
-  end subroutine limit
+    status = status_ok
+    if (m > lanes .and. tree%depth > 0) then
+      call z_order(points, tree%boxes(2, low, :, 0), tree%boxes(2, high, :, 0), order, status)
+      if (status /= status_ok) return
+    else
+      do i = 1, m
+        order(i) = i
+      end do
+    end if
+    do i = 1, m
+      !GCC$ novector
+      do a = 1, d
+        sorted(i, a) = points(a, order(i))
+      end do
+    end do
+    if (.not. ordinary) sorted = merge(sorted, sign(farthest, sorted), abs(sorted) <= farthest)
+  end subroutine arrange
 
-  pure subroutine bound_points(d, points, count, chosen, lower, upper)
-    integer, intent(in) :: d, count, chosen(count)
-    real(wp), intent(in) :: points(d, *)
+  pure subroutine bound_points(m, d, points, first, last, lower, upper)
+    integer, intent(in) :: m, d, first, last
+    real(wp), intent(in) :: points(m, d)
     real(wp), intent(out) :: lower(d), upper(d)
+    real(wp) :: least, most
     integer :: a, i
 
     do a = 1, d
-      lower(a) = points(a, chosen(1))
-      upper(a) = lower(a)
-      do i = 2, count
-        lower(a) = min(lower(a), points(a, chosen(i)))
-        upper(a) = max(upper(a), points(a, chosen(i)))
+      least = points(first, a)
+      most = least
+      do i = first + 1, last
+        least = min(least, points(i, a))
+        most = max(most, points(i, a))
       end do
+      lower(a) = least
+      upper(a) = most
     end do
   end subroutine bound_points
 
@@ -206,10 +224,9 @@ contains
     status = status_ok
     count = work%covering%count
     if (count >= work%room) then
-      if (work%room > 0) deallocate (work%labels, work%picks, work%centres, work%radii, work%reach, work%gaps, &
-                                     work%closeness)
+      if (work%room > 0) deallocate (work%picks, work%centres, work%radii, work%reach, work%gaps, work%closeness)
       room = count + count/4 + 8
-      allocate (work%labels(room), work%picks(room), work%centres(room, tree%d), work%radii(room), work%reach(room), &
+      allocate (work%picks(room), work%centres(room, tree%d), work%radii(room), work%reach(room), &
                 work%gaps(room), work%closeness(lanes, room), stat=status)
       if (status /= 0) then
         status = status_no_memory
@@ -227,12 +244,11 @@ contains
       end if
       work%least_radius = huge(farthest)
       do i = 1, count
-        work%labels(i) = int(keys(i))
         work%reach(i) = site_reach(sites(i))
         if (surface%style == as_quadratic) then
           work%radii(i) = sqrt(work%reach(i))
         else
-          work%radii(i) = surface%radii(work%labels(i))
+          work%radii(i) = surface%radii(sites(i))
         end if
         work%least_radius = min(work%least_radius, work%radii(i))
       end do
@@ -245,21 +261,20 @@ contains
   end subroutine hold_sites
 
   !> Loads a packet, repeating its last point to fill the lanes, and picks the held sites that reach it.
-  pure subroutine pick_sites(d, points, packet, sift, work)
-    integer, intent(in) :: d
-    real(wp), intent(in) :: points(d, *)
-    integer, intent(in), contiguous :: packet(:)
+  pure subroutine pick_sites(m, d, points, first, last, sift, work)
+    integer, intent(in) :: m, d, first, last
+    real(wp), intent(in) :: points(m, d)
     logical, intent(in) :: sift
     type(workspace), intent(inout) :: work
     integer :: i, a, picked
 
     do a = 1, d
       do i = 1, lanes
-        work%points(i, a) = points(a, packet(min(i, size(packet))))
+        work%points(i, a) = points(min(first + i - 1, last), a)
       end do
     end do
     if (sift) then
-      call bound_points(d, points, size(packet), packet, work%vectors(:, low), work%vectors(:, high))
+      call bound_points(m, d, points, first, last, work%vectors(:, low), work%vectors(:, high))
       call strip_distances(work%room, d, work%centres, 1, work%count, work%vectors(:, low), work%vectors(:, high), &
                            work%gaps)
     else
@@ -273,31 +288,29 @@ contains
     work%picked = picked
   end subroutine pick_sites
 
-  subroutine evaluate_packet(tree, surface, points, packet, work, results, codes, status)
+  subroutine evaluate_packet(tree, surface, packet, work, results, codes, status)
     type(search_tree), intent(in) :: tree
     type(interpolant), intent(in) :: surface
-    real(wp), intent(in), contiguous :: points(:, :)
-    integer, intent(in) :: packet(:)
+    integer, intent(in), contiguous :: packet(:) !! the caller's numbers of the points in the lanes
     type(workspace), intent(inout) :: work
     real(wp), intent(inout), contiguous :: results(:, 0:, :)
     integer, intent(inout) :: codes(:), status
-    integer :: side, sides, power, last, lane, i, j
+    integer :: side, sides, last, lane, i, j
 
     sides = size(results, 1)
     last = ubound(results, 2)
-    power = max(2, surface%degree)
     call weigh_packet(tree%d, work%room, work%picked, work%picks, work%centres, work%radii, work%reach, &
                       surface%style == as_quadratic, work%points, work%closeness, work%top)
     do side = 1, sides
       if (last > 0) then
-        call blend_derivatives(tree%d, work%room, work%picked, work%picks, work%centres, work%radii, work%labels, &
-                               work%points, work%closeness, work%top, power, sides, side, size(work%terms, 2), &
-                               work%terms, surface%values, surface%coefficients, last, work%offsets, &
-                               work%jets(:, :, 2:), work%jets(:, :, 1))
+        call blend_derivatives(tree%d, work%room, work%picked, work%picks, work%centres, work%radii, &
+                               work%covering%sites, work%points, work%closeness, work%top, max(2, surface%degree), &
+                               sides, side, size(work%terms, 2), work%terms, surface%values, surface%coefficients, &
+                               last, work%offsets, work%jets(:, :, 2:), work%jets(:, :, 1))
       end if
-      call blend_values(tree%d, work%room, work%picked, work%picks, work%centres, work%labels, work%points, &
-                        work%closeness, work%top, power, sides, side, size(work%terms, 2), work%terms, surface%values, &
-                        surface%coefficients, work%offsets, work%jets(:, 0, 1))
+      call blend_values(tree%d, work%room, work%picked, work%picks, work%centres, work%covering%sites, work%points, &
+                        work%closeness, work%top, surface%degree, sides, side, size(work%terms, 2), surface%values, &
+                        surface%coefficients, work%jets(:, 0, 1))
       do j = 0, last
         do lane = 1, size(packet)
           results(side, j, packet(lane)) = work%jets(lane, j, 1)
@@ -309,9 +322,9 @@ contains
       codes(i) = merge(0, ier_outside, work%top(lane) > 0)
       if (status /= status_ok) return
       if (surface%style == as_lshepval) then
-        call finish_lshepval(tree, surface, points(:, i), lane, work, results(1, 0, i), codes(i), status)
+        call finish_lshepval(tree, surface, work%points(lane, :), lane, work, results(1, 0, i), codes(i), status)
       else if (surface%style == as_model .and. work%top(lane) < sqrt(thin_cover)/work%least_radius) then
-        call fade_out(tree, surface, points(:, i), lane, work, results(:, :, i), status)
+        call fade_out(tree, surface, work%points(lane, :), lane, work, results(:, :, i), status)
       end if
     end do
   end subroutine evaluate_packet
@@ -341,19 +354,19 @@ contains
         held = work%picks(c)
         if (closeness(c)*work%radii(held) > 0.1_wp/eps) then
           if (work%radii(held) - sqrt(sum((point - work%centres(held, :))**2)) >= work%radii(held)) then
-            value = surface%values(1, work%labels(held))
+            value = surface%values(1, work%covering%sites(held))
             return
           end if
         end if
         weight = (closeness(c)/work%top(lane))**2
         total = total + weight
-        mean = mean + weight*surface%coefficients(:, 1, work%labels(held))
+        mean = mean + weight*surface%coefficients(:, 1, work%covering%sites(held))
       end do
       mean = mean/total
       length = sqrt(1 + sum(mean**2))
       do c = 1, work%picked
         if (closeness(c) <= 0) cycle
-        associate (slope => surface%coefficients(:, 1, work%labels(work%picks(c))))
+        associate (slope => surface%coefficients(:, 1, work%covering%sites(work%picks(c))))
           if (1 + dot_product(mean, slope) < 0.9_wp*length*sqrt(1 + sum(slope**2))) code = ier_sharp_angle
         end associate
         if (code /= 0) return

@@ -25,13 +25,13 @@ contains
     mean = 0
     call find_nearest(tree, point, min(tree%d + 1, tree%n), 0, near, status)
     if (status /= status_ok .or. near%count == 0) return
-    mean = values(tree%labels(near%sites(1)))
+    mean = values(near%sites(1))
     if (near%squared(1) <= 0) return
     total = 1
     do i = 2, near%count
       weight = near%squared(1)/near%squared(i)
       total = total + weight
-      mean = mean + weight*values(tree%labels(near%sites(i)))
+      mean = mean + weight*values(near%sites(i))
     end do
     mean = mean/total
   end subroutine nearest_mean
@@ -57,7 +57,7 @@ contains
       do i = 1, near%count - 1
         ratio = sqrt(outer/squared(i))
         total = total + (ratio - 1)**2
-        mean(:, 0) = mean(:, 0) + (ratio - 1)**2*(values(:, tree%labels(near%sites(i))) - overall)
+        mean(:, 0) = mean(:, 0) + (ratio - 1)**2*(values(:, near%sites(i)) - overall)
       end do
       mean(:, 0) = overall + mean(:, 0)/total
       if (ubound(mean, 2) == 0) return
@@ -66,7 +66,7 @@ contains
         ratio = sqrt(outer/squared(i))
         do a = 1, tree%d
           slope = (point(a) - tree%sites(next, a))/outer - (point(a) - tree%sites(site, a))/squared(i)
-          mean(:, a) = mean(:, a) + 2*(ratio - 1)*ratio/total*slope*(values(:, tree%labels(site)) - mean(:, 0))
+          mean(:, a) = mean(:, a) + 2*(ratio - 1)*ratio/total*slope*(values(:, site) - mean(:, 0))
         end do
       end do
     end associate

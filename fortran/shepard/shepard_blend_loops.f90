@@ -11,85 +11,91 @@ module strewn_shepard_blend_loops
 contains
 
   !> The mean with weights closeness**power, or 0 where there are none.
-  pure subroutine blend_values(d, room, count, picks, centres, labels, points, closeness, top, power, sides, side, &
-                               length, terms, values, coefficients, offsets, mean)
-    integer, value :: d, room, count, power, sides, side, length
-    integer, intent(in) :: picks(count), labels(room), terms(3, length)
+  pure subroutine blend_values(d, room, count, picks, centres, sites, points, closeness, top, degree, sides, side, &
+                               length, values, coefficients, mean)
+    integer, value :: d, room, count, degree, sides, side, length
+    integer, intent(in) :: picks(count), sites(*)
     real(wp), intent(in) :: centres(room, d), points(lanes, d), closeness(lanes, count), top(lanes)
     real(wp), intent(in) :: values(sides, *), coefficients(length, sides, *)
-    real(wp), intent(out) :: offsets(lanes, 0:d) !! scratch
     real(wp), intent(out) :: mean(lanes)
-    real(wp) :: scale(lanes), total(lanes), sums(lanes), height(lanes), weight, factor
-    integer :: cubic, quadratic, c, a, t, lane, label
+    real(wp) :: scale(lanes), total(lanes), sums(lanes), height(lanes), weight, constant
+    integer :: c, lane, site
 
-    cubic = 0
-    quadratic = 0
-    do t = 1, length
-      if (terms(3, t) > 0) cubic = t
-      if (terms(2, t) > 0) quadratic = t
-    end do
     scale = 1/max(top, tiny(top))
     total = 0
     sums = 0
     do c = 1, count
-      label = labels(picks(c))
-      do a = 1, min(d, length)
-        factor = centres(picks(c), a)
-        !$omp simd
-        do lane = 1, lanes
-          offsets(lane, a) = points(lane, a) - factor
-        end do
-      end do
-      height = 0
-      do t = 1, cubic
-        factor = coefficients(t, side, label)
-        !$omp simd
-        do lane = 1, lanes
-          height(lane) = height(lane) &
-                         + factor*offsets(lane, terms(1, t))*offsets(lane, terms(2, t))*offsets(lane, terms(3, t))
-        end do
-      end do
-      do t = cubic + 1, quadratic
-        factor = coefficients(t, side, label)
-        !$omp simd
-        do lane = 1, lanes
-          height(lane) = height(lane) + factor*offsets(lane, terms(1, t))*offsets(lane, terms(2, t))
-        end do
-      end do
-      do t = quadratic + 1, length
-        factor = coefficients(t, side, label)
-        !$omp simd
-        do lane = 1, lanes
-          height(lane) = height(lane) + factor*offsets(lane, t - quadratic)
-        end do
-      end do
-      factor = values(side, label)
+      site = sites(picks(c))
+      constant = values(side, site)
+      ! Constant sizes let the compiler unroll the commonest polynomials into registers.
+      if (d == 2 .and. degree == 2) then
+        call polynomial(2, 2, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+      else if (d == 2 .and. degree == 3) then
+        call polynomial(2, 3, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+      else if (d == 3 .and. degree == 2) then
+        call polynomial(3, 2, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+      else if (degree > 0) then
+        call polynomial(d, degree, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+      else
+        height = 0
+      end if
       !$omp simd private(weight)
       do lane = 1, lanes
         weight = closeness(lane, c)*scale(lane)
-        weight = weight*weight*merge(weight, 1.0_wp, power == 3)
+        weight = weight*weight*merge(weight, 1.0_wp, degree == 3)
         total(lane) = total(lane) + weight
-        sums(lane) = sums(lane) + weight*merge(factor + height(lane), 0.0_wp, weight > 0)
+        sums(lane) = sums(lane) + weight*merge(constant + height(lane), 0.0_wp, weight > 0)
       end do
     end do
     mean = sums/max(total, tiny(total))
   end subroutine blend_values
 
+  !> Horner's rule, for coefficients in the order of `list_terms`.
+  pure subroutine polynomial(d, degree, room, centre, coefficients, points, height)
+    integer, value :: d, degree, room
+    real(wp), intent(in) :: centre(room, *), coefficients(*), points(lanes, d)
+    real(wp), intent(out) :: height(lanes)
+    real(wp) :: total(lanes), outer(lanes), inner(lanes)
+    integer :: cubic, quadratic, linear, i, j, k
+
+    cubic = 0
+    quadratic = merge(d*(d + 1)*(d + 2)/6, 0, degree == 3)
+    linear = quadratic + merge(d*(d + 1)/2, 0, degree >= 2)
+    total = 0
+    !GCC$ novector
+    do i = 1, d
+      outer = coefficients(linear + i)
+      !GCC$ novector
+      do j = 1, merge(i, 0, degree >= 2)
+        inner = coefficients(quadratic + j)
+        !GCC$ novector
+        do k = 1, merge(j, 0, degree == 3)
+          inner = inner + coefficients(cubic + k)*(points(:, k) - centre(1, k))
+        end do
+        cubic = cubic + j
+        outer = outer + inner*(points(:, j) - centre(1, j))
+      end do
+      quadratic = quadratic + i
+      total = total + outer*(points(:, i) - centre(1, i))
+    end do
+    height = total
+  end subroutine polynomial
+
   !> The first derivatives of that mean and, if `last` is d + d*d, the second; entry 0 of a jet is the value.
   !>
   !> Near a site its weight has huge derivatives, which cancel in the textbook formula. So the polynomial with the
   !> greatest weight leads, and only the others' departures from it are blended.
-  pure subroutine blend_derivatives(d, room, count, picks, centres, radii, labels, points, closeness, top, power, &
+  pure subroutine blend_derivatives(d, room, count, picks, centres, radii, sites, points, closeness, top, power, &
                                     sides, side, length, terms, values, coefficients, last, offsets, work, jet)
     integer, value :: d, room, count, power, sides, side, length, last
-    integer, intent(in) :: picks(count), labels(room), terms(3, length)
+    integer, intent(in) :: picks(count), sites(*), terms(3, length)
     real(wp), intent(in) :: centres(room, d), radii(room), points(lanes, d), closeness(lanes, count), top(lanes)
     real(wp), intent(in) :: values(sides, *), coefficients(length, sides, *)
     real(wp), intent(out) :: offsets(lanes, 0:d), work(lanes, 0:last, 5) !! scratch
     real(wp), intent(out) :: jet(lanes, 0:last)
     integer, parameter :: height = 1, weight = 2, leader = 3, leader_weight = 4, other_weights = 5
     real(wp) :: scale(lanes), leads(lanes), unled(lanes)
-    integer :: c, a, b, j, label, lane
+    integer :: c, a, b, j, site, lane
 
     scale = 1/max(top, tiny(top))
     unled = 1
@@ -97,11 +103,11 @@ contains
     jet = 0
     offsets(:, 0) = 1
     do c = 1, count
-      label = labels(picks(c))
+      site = sites(picks(c))
       do a = 1, d
         offsets(:, a) = merge(points(:, a) - centres(picks(c), a), 0.0_wp, closeness(:, c) > 0)
       end do
-      call polynomial_jet(d, last, length, terms, values(side, label), coefficients(:, side, label), offsets, &
+      call polynomial_jet(d, last, length, terms, values(side, site), coefficients(:, side, site), offsets, &
                           work(:, :, height))
       call weight_jet(d, last, power, closeness(:, c), scale, 1/radii(picks(c)), offsets, work(:, :, weight))
       leads = merge(unled, 0.0_wp, closeness(:, c) >= top .and. top > 0)

@@ -14,43 +14,53 @@ module strewn_shepard_weights
 contains
 
   !> The closeness 1/distance - 1/radius of each picked site to each point, or 0 outside the radius.
-  !> A weight is a power of this.
-  pure subroutine weigh_packet(d, room, count, picks, centres, radii, squares, by_squares, points, closeness, top)
-    integer, value :: d, room, count
-    integer, intent(in) :: picks(count)
-    real(wp), intent(in) :: centres(room, d), radii(room), squares(room), points(lanes, d)
-    logical, value :: by_squares !! `squares` are the exact squared radii, and decide what is inside
-    real(wp), intent(out) :: closeness(lanes, count), top(lanes)
-    real(wp) :: squared(lanes), radius, distance, near
-    integer :: c, a, lane
+  !> A weight is a power of this. Sites that reach none of the points are dropped from the picks.
+  pure subroutine weigh_packet(d, room, count, picks, centres, radii, reach, by_squares, points, closeness, top)
+    integer, value :: d, room
+    integer, intent(inout) :: count, picks(*)
+    real(wp), intent(in) :: centres(room, d), radii(room), reach(room), points(lanes, d)
+    logical, value :: by_squares !! the reach is the exact squared radius, and decides what is inside
+    real(wp), intent(out) :: closeness(lanes, room), top(lanes)
+    real(wp) :: squared(lanes), most(lanes), radius, inverse, distance, near, square
+    integer :: c, a, lane, pick, kept
 
-    top = 0
+    kept = 0
     do c = 1, count
-      radius = radii(picks(c))
-      squared = (points(:, 1) - centres(picks(c), 1))**2
+      pick = picks(c)
+      squared = (points(:, 1) - centres(pick, 1))**2
+      !GCC$ novector
       do a = 2, d
-        !$omp simd
-        do lane = 1, lanes
-          squared(lane) = squared(lane) + (points(lane, a) - centres(picks(c), a))**2
-        end do
+        squared = squared + (points(:, a) - centres(pick, a))**2
       end do
+      closeness(:, kept + 1) = squared
+      picks(kept + 1) = pick
+      squared(1:4) = min(squared(1:4), squared(5:8))
+      kept = kept + merge(1, 0, min(min(squared(1), squared(3)), min(squared(2), squared(4))) <= reach(pick))
+    end do
+    count = kept
+    most = 0
+    do c = 1, kept
+      radius = radii(picks(c))
       if (by_squares) then
+        square = reach(picks(c))
+        inverse = 1/radius
         !$omp simd private(distance, near)
         do lane = 1, lanes
-          distance = sqrt(squared(lane))
-          near = ((squares(picks(c)) - squared(lane))*(1/radius))/((radius + distance)*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), squared(lane) < touching)
-          top(lane) = max(top(lane), closeness(lane, c))
+          distance = sqrt(closeness(lane, c))
+          near = ((square - closeness(lane, c))*inverse)/((radius + distance)*distance)
+          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
+          most(lane) = max(most(lane), closeness(lane, c))
         end do
       else
         !$omp simd private(distance, near)
         do lane = 1, lanes
-          distance = sqrt(squared(lane))
+          distance = sqrt(closeness(lane, c))
           near = (radius - distance)/(radius*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), squared(lane) < touching)
-          top(lane) = max(top(lane), closeness(lane, c))
+          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
+          most(lane) = max(most(lane), closeness(lane, c))
         end do
       end if
     end do
+    top = most
   end subroutine weigh_packet
 end module strewn_shepard_weights

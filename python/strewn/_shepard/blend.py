@@ -21,7 +21,7 @@ def term_count(dimension: int, degree: int) -> int:
 
 
 class Blend:
-    """``radii`` (n,), ``values`` (n, k) and ``coefficients`` (n, k, terms) are in the order of the tree's labels."""
+    """``radii`` (n,), ``values`` (n, k) and ``coefficients`` (n, k, terms) are in the tree's order."""
 
     def __init__(
         self, tree: Tree, style: int, degree: int, radii: Floats, values: Floats, coefficients: Floats
@@ -29,7 +29,7 @@ class Blend:
         radii, values, coefficients = (np.ascontiguousarray(array, float) for array in (radii, values, coefficients))
         if degree == 0:
             coefficients = values[:, :, None]  # never read
-        site_reach = core.shepard_reach(tree.labels, style, radii)
+        site_reach = core.shepard_reach(style, radii)
         node_reach = core.search_reach(site_reach, tree.boxes.shape[-1])
         overall = np.array([column.mean() for column in values.T])
         self._arguments = (*tree, site_reach, node_reach, style, degree, radii, values.T, coefficients.T, overall)
@@ -46,8 +46,9 @@ class Blend:
         ``points`` gives some rows of the points, so that no second copy of them all is ever held.
         """
         m, width = results.shape[:2]
-        # Long parts are dense, so more points share each search.
-        size = min(max(m // 4 + 1, 1024), 1 << 18, int(2e8 / (self._cost * width)) + 8)
+        # Long parts are dense, so more points share each search. No point's result depends on its part.
+        longest = min(1 << 19, int(6e8 / (self._cost * width)) + 8)
+        size = max(math.ceil(m / (workers * math.ceil(m / (workers * longest)))), min(longest, 1024))
         with Progress("evaluating") as progress:
 
             def run(part: slice) -> None:

@@ -154,7 +154,8 @@ def _evaluate(style: int, degree: int, width: int, points: Points, near: Nodes, 
     if m:
         workers = count_workers()
         tree = build_tree(np.array(near.axes, float, order="C").T, workers)
-        blend = Blend(tree, style, degree, near.radii, near.values[:, None], near.a.T[:, None])
+        radii, values, a = (tree.arrange(array) for array in (near.radii, near.values, near.a.T))
+        blend = Blend(tree, style, degree, radii, values[:, None], a[:, None])
         blend.evaluate(points.rows.__getitem__, results, codes, workers)
     return _shaped(results[:, :, 0], codes, points.shape)
 
