@@ -60,14 +60,15 @@ subroutine shepard_evaluate(n, d, leaves, sides, length, m, width, sites, labels
                 results, codes, status)
 end subroutine shepard_evaluate
 
-subroutine shepard_evaluate_plainly(n, d, length, m, sites, style, degree, radii, values, coefficients, points, width, &
-                                    results, codes, status)
+subroutine shepard_evaluate_plainly(n, d, length, m, sites, labels, style, degree, radii, values, coefficients, &
+                                    points, width, results, codes, status)
   use strewn_kinds, only: wp
   use strewn_shepard_evaluation, only: interpolant, evaluate_plainly
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, length, m
   integer, intent(in) :: n, d, length, m, width, style, degree
+  integer, intent(in) :: labels(n)
   real(wp), intent(in), target :: sites(n, d), radii(n), values(n), coefficients(length, n)
   real(wp), intent(in) :: points(d, m)
   real(wp), intent(out), target :: results(width, m)
@@ -81,5 +82,5 @@ subroutine shepard_evaluate_plainly(n, d, length, m, sites, style, degree, radii
   surface%values(1:1, 1:n) => values
   surface%coefficients(1:length, 1:1, 1:n) => coefficients
   jets(1:1, 1:width, 1:m) => results
-  call evaluate_plainly(sites, surface, points, jets, codes, status)
+  call evaluate_plainly(sites, labels, surface, points, jets, codes, status)
 end subroutine shepard_evaluate_plainly

@@ -23,28 +23,46 @@ subroutine sheppack_cells(n, d, cells, method, nodes, per_axis, corner, side, he
   call link_cells(grid_over(method, per_axis, corner, side), nodes, heads, next)
 end subroutine sheppack_cells
 
-!> The nodes in the cells within reach of some points, or a count of -1. `reversed` heads have the last axis fastest.
-subroutine sheppack_near(n, d, m, cells, per_axis, corner, side, heads, reversed, next, points, reach, room, found, &
-                         count)
-  use strewn_kinds, only: wp
-  use strewn_shepard_cells, only: nodes_near
+!> Evaluates points one by one through the caller's cells, until that has cost more than a tree would.
+!> x, y, z and f are the memory that strided arrays span; with `axis_step`, x holds all the coordinates.
+subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step, y, y_step, z, z_step, axis_step, f, &
+                                  f_step, radii, a, by_term, style, per_axis, corner, side, heads, reversed, next, &
+                                  rmax, points, width, results, codes, done, status)
+  use strewn_kinds, only: wp, i8
+  use strewn_shepard_one_point, only: polynomial_nodes, polynomial_point
   use strewn_shepard_polynomial_fits, only: grid_over, method_qshep2
   implicit none
-  !f2py intent(hide) :: n, d, m, cells
-  integer, intent(in) :: n, d, m, cells, per_axis, reversed, room
-  real(wp), intent(in) :: points(d, m), corner(d), side(d), reach
+  !f2py threadsafe
+  !f2py intent(hide) :: n, d, m, cells, nx, ny, nz, nf, na
+  integer, intent(in) :: n, d, m, cells, nx, ny, nz, nf, na, x_step, y_step, z_step, axis_step, f_step
+  integer, intent(in) :: by_term, style, per_axis, reversed, width
+  real(wp), intent(in), target :: x(nx), y(ny), z(nz), f(nf), radii(n), a(na)
+  real(wp), intent(in) :: points(d, m), corner(d), side(d), rmax
   integer, intent(in) :: heads(cells), next(n)
-  integer, intent(out) :: found(room), count
-  integer :: i
+  real(wp), intent(out) :: results(width, m)
+  integer, intent(out) :: codes(m), done, status
+  type(polynomial_nodes) :: nodes
+  integer(i8) :: spent
+  integer :: axis, visited
 
-  count = 0
-  do i = 1, m
-    call nodes_near(grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, points(:, i), reach, &
-                    found, count)
-    if (count < 0) return
+  nodes%style = style
+  nodes%values => f(::f_step)
+  nodes%radii => radii
+  nodes%coefficients => a
+  nodes%by_term = by_term /= 0
+  do axis = 1, d
+    nodes%axes(axis)%at => x(1 + (axis - 1)*axis_step::x_step)
   end do
-  found(:count) = found(:count) - 1
-end subroutine sheppack_near
+  if (axis_step == 0) nodes%axes(2)%at => y(::y_step)
+  if (axis_step == 0) nodes%axes(3)%at => z(::z_step)
+  spent = 0
+  do done = 0, m - 1
+    call polynomial_point(nodes, grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, rmax, &
+                          points(:, done + 1), results(:, done + 1), codes(done + 1), visited, status)
+    spent = spent + visited
+    if (status /= 0 .or. spent > 8_i8*n) return
+  end do
+end subroutine sheppack_through_cells
 
 subroutine sheppack_polynomials(n, d, leaves, length, sites, labels, boxes, lowest, values, method, per_axis, corner, &
                                 side, n_fit, n_blend, first, last, radii, coefficients, failure, status)

@@ -74,13 +74,13 @@ contains
   end function in_range
 
   !> `evaluate` without a tree, for few sites or few points. Refuses sites, values or radii that are out of range.
-  subroutine evaluate_plainly(sites, surface, points, results, codes, status)
+  subroutine evaluate_plainly(sites, labels, surface, points, results, codes, status)
     real(wp), intent(in), contiguous, target :: sites(:, :) !! (n, d)
+    integer, intent(in), contiguous, target :: labels(:)
     type(interpolant), intent(in) :: surface
     real(wp), intent(in), contiguous :: points(:, :)
     real(wp), intent(out), contiguous :: results(:, 0:, :)
     integer, intent(out) :: codes(:), status
-    integer, allocatable, target :: labels(:)
     real(wp), allocatable, target :: reach(:), box(:)
     integer, target :: lowest(2)
     integer :: n, i
@@ -89,13 +89,12 @@ contains
     status = status_bad_argument
     if (.not. (in_range(size(sites, kind=i8), sites, largest) .and. in_range(int(n, i8), surface%values, largest) &
                .and. in_range(int(n, i8), surface%radii, huge(largest)))) return
-    allocate (labels(n), reach(n), box(4*size(sites, 2)), stat=status)
+    allocate (reach(n), box(4*size(sites, 2)), stat=status)
     if (status /= 0) then
       status = status_no_memory
       return
     end if
     do i = 1, n
-      labels(i) = i
       reach(i) = reach_of(surface%style, surface%radii(i))
     end do
     box = 0

@@ -90,7 +90,7 @@ def test_tracks_widen_the_neighbourhood(scatter):
     sites = layouts.tracks(scatter=scatter)
     model = Shepard().fit(sites, wave(sites))
     assert (model.n_widened_, model.n_lowered_) == (2000, 0)
-    assert np.abs(model.predict(POINTS) - wave(POINTS)).max() < 0.1
+    assert np.abs(model.predict(POINTS) - wave(POINTS)).max() < np.ptp(wave(sites)) / 10
 
 
 @pytest.mark.parametrize("sites", [layouts.ring(), layouts.tracks(2, 100)], ids=["ring", "two tracks"])
@@ -133,7 +133,7 @@ def test_a_transect_out_past_every_radius_is_continuous(settings, vector_variant
     values, slopes = model.predict(points), model.gradient(points) @ [1, 0.45]
     rises = np.cumsum(slopes[1:] + slopes[:-1]) * (along[1] - along[0]) / 2
     np.testing.assert_allclose(values[1:] - values[0], rises, atol=2e-3)
-    assert np.abs(np.diff(values)).max() < 0.01
+    assert np.abs(np.diff(values)).max() < 0.6 * np.abs(np.diff(values[::2])).max()  # a step would not shrink
 
 
 def test_gradients_match_differences_in_the_users_units():

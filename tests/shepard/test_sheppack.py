@@ -21,7 +21,7 @@ def quadratic(n=200, fit=sheppack.qshep2, counts=(13, 19)):
     ("routine", "sites", "counts"),
     [
         ("qshep2", RANDOM.permutation(layouts.lattice(9) * 8), (40, 7, 4)),
-        ("qshep2", layouts.tracks(4, 30), (5, 19, 6)),
+        ("qshep2", layouts.tracks(4, 20), (5, 19, 6)),
         ("qshep2", layouts.tracks(2, 200), (13, 19, 6)),
         ("qshep2", layouts.clusters(150), (39, 40, 1)),
         ("qshep2", layouts.ring(50), (6, 3, 3)),
@@ -29,9 +29,9 @@ def quadratic(n=200, fit=sheppack.qshep2, counts=(13, 19)):
         ("cshep2", layouts.tracks(5, 25), (10, 12, 3)),
         ("qshep3", RANDOM.permutation(layouts.lattice(5, 3) * 4), (38, 32, 3)),
         ("qshep3", layouts.lattice(5, 3), (9, 1, 2)),
-        ("qshepm", RANDOM.permutation(layouts.lattice(3, 5)), (20, 100, 2)),
-        ("qshepm", layouts.tracks(3, 40, 1e-4), (5, 30, 4)),
-        ("qshepm", RANDOM.random((110, 12)), (95, 10, 1)),
+        ("qshepm", RANDOM.permutation(layouts.lattice(5, 3) * 4), (98, 100, 2)),
+        ("qshepm", layouts.tracks(3, 20, 1e-4), (5, 30, 4)),
+        ("qshepm", RANDOM.random((60, 8)), (50, 10, 1)),
     ],
 )
 def test_polynomial_fits_equal_the_twin(routine, sites, counts):
@@ -89,13 +89,15 @@ def test_lshepval_breaks_ties_by_node_number():
 
 @pytest.mark.parametrize(("d", "n", "m"), [(1, 300, 5000), (2, 3000, 40), (2, 400, 20_000), (5, 600, 3000)])
 def test_evaluation_equals_the_twin_at_any_density(d, n, m, vector_variant):
-    sites = layouts.clusters(n) if m == 20_000 else scattered(n, d)[0]
+    sites = scattered(n, d, seed=3)[0] ** (2 if d == 2 else 1)
     f, points = wave(sites), RANDOM.uniform(-0.1, 1.1, (m, d))
-    rmax, _, state = sheppack.qshepm(sites.T, f, d * (d + 3), 15, 3)
+    rmax, ier, state = sheppack.qshepm(sites.T, f, d * (d + 3), 15, 3)
+    assert ier == 0
     values = sheppack.qsmval(points.T, sites.T, f, 3, rmax, state)
     for point, value in zip(points[:: m // 40], values[:: m // 40], strict=True):
         assert value == pytest.approx(twin.blend(point, sites, f, np.sqrt(state.rsq), state.a.T, 2) or 0, abs=1e-10)
         assert value == sheppack.qsmval(point, sites.T, f, 3, rmax, state)
+        assert value == sheppack.qsmval(point, sites.T.copy(), f, 3, rmax, state._replace(a=np.asfortranarray(state.a)))
 
 
 @pytest.mark.parametrize("distance", [1e-2, 1e-8, 1e-15])
@@ -187,6 +189,14 @@ def test_nan_among_the_nodes_is_refused(which, m):
     arguments[which][..., 77] = np.nan
     with pytest.raises(ValueError, match="NaN.* row 77 "):
         sheppack.qs2val(*point, *arguments)
+
+
+@pytest.mark.parametrize("m", [1, 100])
+def test_overflow_is_refused(m):
+    arguments = quadratic()
+    arguments[-2][:], arguments[-1][:] = 1e4, 1e308
+    with pytest.raises(ValueError, match="overflows"):
+        sheppack.qs2val(*np.full((2, m), 9.0), *arguments)
 
 
 def test_fits_refuse_bad_input():

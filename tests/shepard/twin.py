@@ -125,7 +125,9 @@ def linear_fit(routine, sites, f):
         if routine == "ripple":
             members, slope, residuals = ripple_seed(sites, f, k, table, count)
             scale = max(1e-6, deviation(residuals, count))
-            rows = np.array([*rows, *sorted((other for other in members if other not in rows), key=lengths.__getitem__)])
+            rows = np.array(
+                [*rows, *sorted((other for other in members if other not in rows), key=lengths.__getitem__)]
+            )
         offsets, gaps, distances, weights = sites[rows] - sites[k], f[rows] - f[k], lengths[rows], np.ones(len(rows))
         if routine == "lshep":
             np.divide(1.1 * rw[k] - distances, 1.1 * rw[k] * distances, out=weights, where=distances > 0)

@@ -3,7 +3,7 @@ module cshep2d_mod
   use real_precision, only: r8
   use strewn_shepard_polynomial_fits, only: method_cshep2
   use strewn_sheppack_fits, only: polynomial_fit
-  use strewn_sheppack_points, only: polynomial_point
+  use strewn_sheppack_points, only: polynomial_value
   implicit none
   private
   public :: cshep2, cs2val, cs2grd, cs2hes
@@ -30,7 +30,7 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_point(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
+    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
                           jet, ier, x, y)
     cs2val = jet(1)
   end function cs2val
@@ -42,7 +42,7 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(3)
 
-    call polynomial_point(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
+    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
                           jet, ier, x, y)
     c = jet(1)
     cx = jet(2)
@@ -57,7 +57,7 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(7)
 
-    call polynomial_point(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
+    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
                           jet, ier, x, y)
     c = jet(1)
     cx = jet(2)

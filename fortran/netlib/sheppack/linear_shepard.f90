@@ -2,7 +2,7 @@
 module linear_shepard_mod
   use real_precision, only: r8
   use strewn_sheppack_fits, only: linear_fit, plain, robust, by_ripple
-  use strewn_sheppack_points, only: linear_point
+  use strewn_sheppack_points, only: linear_value
   implicit none
   private
   public :: lshep, ripple, lshepval
@@ -37,7 +37,7 @@ contains
     integer, intent(out) :: ier
     real(r8) :: value(1)
 
-    call linear_point(xp, m, n, x, f, a, rw, value, ier)
+    call linear_value(xp, m, n, x, f, a, rw, value, ier)
     lshepval = value(1)
   end function lshepval
 end module linear_shepard_mod

@@ -3,7 +3,7 @@ module qshep2d_mod
   use real_precision, only: r8
   use strewn_shepard_polynomial_fits, only: method_qshep2
   use strewn_sheppack_fits, only: polynomial_fit
-  use strewn_sheppack_points, only: polynomial_point
+  use strewn_sheppack_points, only: polynomial_value
   implicit none
   private
   public :: qshep2, qs2val, qs2grd
@@ -30,7 +30,7 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_point(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
+    call polynomial_value(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
                           jet, ier, x, y)
     qs2val = jet(1)
   end function qs2val
@@ -42,7 +42,7 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(3)
 
-    call polynomial_point(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
+    call polynomial_value(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
                           jet, ier, x, y)
     q = jet(1)
     qx = jet(2)

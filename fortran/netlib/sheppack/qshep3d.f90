@@ -3,7 +3,7 @@ module qshep3d_mod
   use real_precision, only: r8
   use strewn_shepard_polynomial_fits, only: method_qshep3
   use strewn_sheppack_fits, only: polynomial_fit
-  use strewn_sheppack_points, only: polynomial_point
+  use strewn_sheppack_points, only: polynomial_value
   implicit none
   private
   public :: qshep3, qs3val, qs3grd
@@ -25,7 +25,7 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_point(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
+    call polynomial_value(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
                           jet, ier, x, y, z)
     qs3val = jet(1)
   end function qs3val
@@ -37,7 +37,7 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(4)
 
-    call polynomial_point(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
+    call polynomial_value(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
                           jet, ier, x, y, z)
     q = jet(1)
     qx = jet(2)

@@ -6,7 +6,7 @@ module qshepmd_mod
   use strewn_shepard_terms, only: term_count
   use strewn_shepard_polynomial_fits, only: method_qshepm, valid_counts, ier_bad_argument
   use strewn_sheppack_fits, only: polynomial_fit, ier_no_memory
-  use strewn_sheppack_points, only: polynomial_point
+  use strewn_sheppack_points, only: polynomial_value
   implicit none
   private
   public :: qshepm, qsmval
@@ -51,7 +51,7 @@ contains
 
     qsmval = 0
     if (m < 1 .or. any(fit%shape /= [m, n, nr])) return
-    call polynomial_point(method_qshepm, p, n, f, nr, fit%lcell, fit%lnext, fit%xmin, fit%dx, rmax, fit%rsq, fit%a, &
+    call polynomial_value(method_qshepm, p, n, f, nr, fit%lcell, fit%lnext, fit%xmin, fit%dx, rmax, fit%rsq, fit%a, &
                           jet, ier, matrix=x)
     qsmval = jet(1)
   end function qsmval

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
+from .._checks import all_finite
 from .._errors import InputError
 from .._native import check, core
 from .._threads import count_workers
@@ -29,6 +31,8 @@ from .tree import build_tree
 
 _NODES_A_POINT = 500  # with fewer, reading every node costs no more than walking the cells
 _POINTS_FOR_A_TREE = 32
+_MOST_AXES = 12  # of a grid of cells
+_MOST_INDEX = 2**31 - 1
 
 
 class Nodes(NamedTuple):
@@ -36,10 +40,6 @@ class Nodes(NamedTuple):
     values: Floats
     radii: Floats
     a: Floats  # (terms, n)
-
-    def subset(self, rows: Ints) -> "Nodes":
-        axes = [axis[rows] for axis in self.axes] if isinstance(self.axes, list) else self.axes[:, rows]
-        return Nodes(axes, self.values[rows], self.radii[rows], self.a[:, rows])
 
     def require_finite(self) -> None:
         require_finite_nodes(self.axes, self.values)
@@ -97,11 +97,17 @@ def evaluate_polynomials(
     lcell = numbers(cells.lcell, "lcell", (nr**d,) if flat else (nr,) * d)
     lnext = numbers(cells.lnext, "lnext", (n,))
     nodes = Nodes(axes, values, numbers(radii, "rw" if degree == 3 else "rsq", (n,)), numbers(a, "a", (terms, n)))
-    near = nodes
-    if 0 < m * _NODES_A_POINT < n and d <= 12 and lcell.size < 2**31:
-        rows = _nodes_near(points.rows, Cells(nr, lcell, lnext, cells.corner, cells.side, rmax))
-        near = nodes if rows is None else nodes.subset(rows)
-    return _evaluate(style, degree, width, points, near, nodes)
+    if 0 < m * _NODES_A_POINT < n < _MOST_INDEX // terms and d <= _MOST_AXES and lcell.size <= _MOST_INDEX:
+        reverse = not lcell.flags.f_contiguous
+        by_term = not nodes.a.flags.f_contiguous
+        results, codes, done, status = core.sheppack_through_cells(
+            *_coordinates_in_place(axes), *_in_place(values), nodes.radii, nodes.a.ravel("C" if by_term else "F"),
+            by_term, style, nr, cells.corner, cells.side, lcell.ravel("C" if reverse else "F"), reverse, lnext, rmax,
+            points.rows.T, width,
+        )  # fmt: skip
+        if done == m or status:
+            return _shaped(_checked(results.T, status, points, nodes), codes, points.shape)
+    return _evaluate(style, degree, width, points, nodes)
 
 
 def evaluate_planes(xp: Any, x: Any, f: Any, a: Any, rw: Any) -> list[Any]:
@@ -112,52 +118,55 @@ def evaluate_planes(xp: Any, x: Any, f: Any, a: Any, rw: Any) -> list[Any]:
     if not axes.size:
         return _shaped(np.zeros((len(points.rows), 1)), np.ones(len(points.rows), np.int32), points.shape)
     require_size(*axes.shape)
-    return _evaluate(AS_LSHEPVAL, 1, 1, points, nodes, nodes)
+    return _evaluate(AS_LSHEPVAL, 1, 1, points, nodes)
 
 
-def _nodes_near(points: Floats, cells: Cells) -> Ints | None:
-    """The nodes in the cells within rmax of the points, rising; None if the cells are corrupt or no help."""
-    nr, lcell, lnext, corner, side, rmax = cells
-    reverse = not lcell.flags.f_contiguous
-    heads = lcell.ravel("C" if reverse else "F")
-    if heads.dtype.kind == "f" or lnext.dtype.kind == "f":
-        return None
-    room = _NODES_A_POINT * len(points)
-    while True:
-        found, count = core.sheppack_near(nr, corner, side, heads, reverse, lnext, points.T, rmax, room)
-        if count >= 0:
-            rows = found[: max(count, 1)]  # any one node will do to show that none is near
-            rows.sort()
-            return (np.unique(rows) if len(points) > 1 else rows).astype(np.intp)
-        room *= 8
-        if room > len(lnext):
-            return None
+def _in_place(vector: Floats) -> tuple[Floats, int]:
+    """The memory that a vector spans, and its step. A column of a table is not copied."""
+    stride = vector.strides[0]
+    if stride > 8 and stride % 8 == 0 and vector.dtype == float and stride // 8 * len(vector) <= _MOST_INDEX:
+        return as_strided(vector, (stride // 8 * (len(vector) - 1) + 1,), (8,)), stride // 8
+    return vector, 1
 
 
-def _evaluate(style: int, degree: int, width: int, points: Points, near: Nodes, nodes: Nodes) -> list[Any]:
-    m = len(points.rows)
+def _coordinates_in_place(axes: Any) -> tuple[Any, ...]:
+    """x, y and z with their steps, and the step from axis to axis if they are one array."""
+    if isinstance(axes, list):
+        x, y = _in_place(axes[0]), _in_place(axes[1])
+        return *x, *y, *(_in_place(axes[2]) if len(axes) > 2 else y), 0
+    d, n = axes.shape
+    order, step, axis_step = ("F", d, 1) if axes.flags.f_contiguous else ("C", 1, n)
+    return *(np.asarray(axes, float).ravel(order), step) * 3, axis_step
+
+
+def _evaluate(style: int, degree: int, width: int, points: Points, nodes: Nodes) -> list[Any]:
+    m, status = len(points.rows), 0
     if 0 < m < _POINTS_FOR_A_TREE:
-        sites = np.asarray(near.axes).T
+        sites, labels = np.asarray(nodes.axes).T, np.arange(len(nodes.values), dtype=np.int32)
         results, codes, status = core.shepard_evaluate_plainly(
-            sites, style, degree, near.radii, near.values, near.a, points.rows.T, width
+            sites, labels, style, degree, nodes.radii, nodes.values, nodes.a, points.rows.T, width
         )
-        if status or math.isnan(results[0, 0] if m == 1 else results.min()):
-            nodes.require_finite()
-            check(status, "the evaluation")
-        return _shaped(results.T, codes, points.shape)
-    try:
-        near.require_finite()
-    except InputError:
-        nodes.require_finite()  # which names the caller's own rows
-        raise
-    results, codes = np.empty((m, width, 1)), np.empty(m, np.int32)
-    if m:
-        workers = count_workers()
-        tree = build_tree(np.array(near.axes, float, order="C").T, workers)
-        radii, values, a = (tree.arrange(array) for array in (near.radii, near.values, near.a.T))
-        blend = Blend(tree, style, degree, radii, values[:, None], a[:, None])
-        blend.evaluate(points.rows.__getitem__, results, codes, workers)
-    return _shaped(results[:, :, 0], codes, points.shape)
+        results = results.T
+    else:
+        nodes.require_finite()
+        results, codes = np.empty((m, width)), np.empty(m, np.int32)
+        if m:
+            workers = count_workers()
+            tree = build_tree(np.array(nodes.axes, float, order="C").T, workers)
+            radii, values, a = (tree.arrange(array) for array in (nodes.radii, nodes.values, nodes.a.T))
+            blend = Blend(tree, style, degree, radii, values[:, None], a[:, None])
+            blend.evaluate(points.rows.__getitem__, results[:, :, None], codes, workers)
+    return _shaped(_checked(results, status, points, nodes), codes, points.shape)
+
+
+def _checked(results: Floats, status: int, points: Points, nodes: Nodes) -> Floats:
+    """Only when something is amiss are all the nodes searched for its cause."""
+    finite = all(map(math.isfinite, results[0].tolist())) if len(results) == 1 else all_finite(results)
+    if status or not (finite or all_finite(results[np.isfinite(points.rows).all(axis=1)])):
+        nodes.require_finite()
+        check(status, "the evaluation")
+        raise InputError("the result overflows: the coefficients or radii do not belong to these nodes")
+    return results
 
 
 def _shaped(results: Floats, codes: Ints, shape: tuple[int, ...]) -> list[Any]:
