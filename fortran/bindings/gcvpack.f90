@@ -1,5 +1,23 @@
 ! GCVPACK's drivers. Outputs are as long as they could need to be; iout says how much of each is meant.
 
+!> The numbers of distinct sites and of monomials, on which a spline's need of memory depends.
+subroutine gcvpack_sizes(n, d, des, m, distinct, monomials, status)
+  use strewn_kinds, only: wp
+  use strewn_gcvpack_sites, only: site_groups, group_sites, pooled_sorted
+  use strewn_thin_plate, only: monomial_count
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, d
+  integer, intent(in) :: n, d, m
+  real(wp), intent(in) :: des(n, d)
+  integer, intent(out) :: distinct, monomials, status
+  type(site_groups) :: groups
+
+  call group_sites(des, des(:, :0), pooled_sorted, groups, status)
+  distinct = groups%count
+  monomials = monomial_count(d, m)
+end subroutine gcvpack_sizes
+
 subroutine gcvpack_dtpss(n, d, c, rows, des, m, s, y, ntbl, adiag, lamlim, job, tbl, auxtbl, monitor, &
                          dout, iout, coef, svals, info, status)
   use strewn_kinds, only: wp

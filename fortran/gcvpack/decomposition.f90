@@ -83,12 +83,12 @@ contains
     integer, allocatable, intent(out) :: pivots(:)
     type(decomposition), intent(inout) :: parts
     real(wp), allocatable :: factor(:, :)
-    integer :: p, j, rank, expected
+    integer :: p, j, rank, expected, failed
 
     p = size(sigma, 2)
     expected = p - nnull
-    allocate (factor(p, p), source=0.0_wp, stat=parts%status)
-    if (parts%status /= 0) parts%status = status_no_memory
+    allocate (factor(p, p), source=0.0_wp, stat=failed)
+    if (failed /= 0) parts%status = status_no_memory
     if (parts%status /= status_ok) return
     do j = 1, p
       factor(:j, j) = sigma(:j, j)

@@ -25,7 +25,7 @@ contains
     type(site_groups) :: groups
     type(reflection) :: q
     real(wp), allocatable :: x(:, :), sigma(:, :), coef(:)
-    integer :: h
+    integer :: h, failed
 
     if (.not. valid_spline(des, order) .or. ntbl < 0 .or. ncov1 < 0 .or. ncov1 > size(s, 2)) then
       report%info = bad_dimension
@@ -50,8 +50,8 @@ contains
       if (report%iout(3) > h) report%info = dptpss_singular
       if (.not. succeeded(report)) return
 
-      allocate (coef(h + n), source=0.0_wp, stat=report%status)
-      if (report%status /= 0) report%status = status_no_memory
+      allocate (coef(h + n), source=0.0_wp, stat=failed)
+      if (failed /= 0) report%status = status_no_memory
       if (report%status /= status_ok) return
       coef(:h) = report%coef(:h)
       coef(h + q%h + 1:) = report%coef(h + 1:)

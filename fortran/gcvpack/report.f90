@@ -53,10 +53,11 @@ contains
     real(wp), intent(in) :: y(:), truth(*) !! truth is read only for the predictive mse
     type(fit_options), intent(in) :: options
     type(fit_report), intent(out) :: report
+    integer :: failed
 
     report%options = options
-    allocate (report%y(size(y)), report%adiag(size(y)), report%tbl(options%ntbl, 3), source=0.0_wp, stat=report%status)
-    if (report%status /= 0) report%status = status_no_memory
+    allocate (report%y(size(y)), report%adiag(size(y)), report%tbl(options%ntbl, 3), source=0.0_wp, stat=failed)
+    if (failed /= 0) report%status = status_no_memory
     if (report%status /= status_ok) return
     if (options%mse) report%adiag(:) = truth(:size(y))
     if (.not. (all(finite(y)) .and. all(finite(report%adiag)) .and. all(finite(options%lamlim)))) then

@@ -25,7 +25,7 @@ contains
     type(reduced_problem) :: problem
     real(wp), allocatable :: z(:), true_z(:)
     real(wp) :: fixed_error
-    integer :: n, h, k, j
+    integer :: n, h, k, j, failed
 
     n = size(y)
     h = nnull
@@ -42,8 +42,8 @@ contains
     end if
     if (succeeded(report)) call prepare_problem(problem, k, n, h, report%status)
     if (.not. succeeded(report)) return
-    allocate (z(h + k), true_z(h + k), report%coef(npar), source=0.0_wp, stat=report%status)
-    if (report%status /= 0) report%status = status_no_memory
+    allocate (z(h + k), true_z(h + k), report%coef(npar), source=0.0_wp, stat=failed)
+    if (failed /= 0) report%status = status_no_memory
     if (report%status /= status_ok) return
 
     call project(report%y, z, problem%constant)

@@ -1,6 +1,5 @@
 """Checks and buffers for strewn.gcvpack: whatever GCVPACK's info codes cannot express is refused here."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from ._checks import all_finite, as_floats, name_rows, whole_number
 from ._errors import InputError, TooLargeError
 from ._memory import require_memory
-from ._native import check
+from ._native import check, core
 from ._types import Floats
 
 MOST_TABLE_ROWS = 1_000_000
@@ -65,20 +64,21 @@ def seminorm_model(x: ArrayLike, sigma: ArrayLike, nnull: int, tau: float) -> tu
     return design, finite(np.triu(penalty), "sigma"), integer(nnull, "nnull"), scalar(tau, "tau")
 
 
-def most_distinct(sites: Floats) -> int:
-    """A bound on the number of groups of replicates, which is worth a sort only where memory may be short."""
-    return len(np.unique(sites, axis=0)) if len(sites) > 1000 and sites.size else len(sites)
+def require_spline(sites: Floats, m: int, ncov: int, driver: str, pooled: bool) -> int:
+    """Refuse a spline that memory cannot hold. Returns the number of its distinct sites."""
+    distinct, monomials, status = core.gcvpack_sizes(sites, m)
+    check(status, driver)
+    n, terms, remedy = distinct if pooled else len(sites), monomials + ncov, "use fewer sites, or ThinPlateSpline"
+    if monomials >= n:  # the driver will fail before it allocates
+        return 0
+    if driver == "dptpss":
+        require_decomposition(len(sites), n + ncov, driver, remedy)
+    else:  # a second matrix is needed if the rank of the first has to be tested
+        require_memory(8 * n * (2 * n + 6 * terms + 512), driver, remedy)
+    return n
 
 
-def require_spline(sites: int, dimension: int, m: int, ncov: int, remedy: str) -> None:
-    """One matrix, a second in case its rank has to be tested, and the null space's factors."""
-    monomials = math.comb(min(m, sites + 1) + dimension - 1, dimension) if dimension < 2 * m else 0
-    terms = monomials + ncov
-    if terms < sites:  # else the call is refused before it allocates
-        require_memory(8 * sites * (2 * sites + 6 * terms + 512), "dtpss", remedy)
-
-
-def require_decomposition(nobs: int, npar: int, driver: str, remedy: str) -> None:
+def require_decomposition(nobs: int, npar: int, driver: str, remedy: str = "use fewer columns in x") -> None:
     require_memory(8 * (6 * nobs * npar + 7 * npar**2 + 4 * min(nobs, npar) ** 2), driver, remedy)
 
 

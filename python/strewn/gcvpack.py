@@ -56,8 +56,7 @@ __all__ = [
 
 _LONG_CALL = 1e9  # rows × columns², from which a fit shows progress and answers Ctrl-C
 _PAIRS_A_TASK = 1 << 21
-_FEWER_SITES = "use fewer sites, or ThinPlateSpline"
-_FEWER_COLUMNS = "use fewer columns in x"
+_EMPTY = 1  # the info code for no rows or no columns, which f2py cannot pass on
 
 
 class DtpssResult(NamedTuple):
@@ -196,13 +195,14 @@ def dtpss(
     nobs = len(sites)
     s = _arguments.covariates(s, "s", nobs)
     search = _arguments.Search(nobs, y, ntbl, adiag, lamlim, job, hat_place=10)
-    distinct = _arguments.most_distinct(sites) if abs(search.job) % 10 else nobs
-    _arguments.require_spline(distinct, sites.shape[1], m, s.shape[1], _FEWER_SITES)
+    if not sites.size:
+        return _failure(DtpssResult, _EMPTY)
+    distinct = _arguments.require_spline(sites, m, s.shape[1], "dtpss", pooled=abs(search.job) % 10 > 0)
     dout, iout, coef, svals, info = _run("dtpss", distinct, distinct, sites, m, s, *search.arguments())
     if info > 0:
         return _failure(DtpssResult, info)
-    leaders = sites[: iout[3]].copy(), s[: iout[3]].copy()
-    return DtpssResult(*leaders, **search.fields(), **_sized(dout, iout, coef, svals), info=info)
+    sites, s = sites[: iout[3]].copy(), s[: iout[3]].copy()
+    return DtpssResult(sites, s, **search.fields(), **_sized(dout, iout, coef, svals), info=info)
 
 
 def dptpss(
@@ -231,9 +231,10 @@ def dptpss(
     s = _arguments.covariates(s, "s", nobs)
     ncov1 = _arguments.integer(ncov1, "ncov1", 0, s.shape[1])
     search = _arguments.Search(nobs, y, ntbl, adiag, lamlim, job)
-    npar = _arguments.most_distinct(sites) + s.shape[1]
-    _arguments.require_decomposition(nobs, npar, "dptpss", _FEWER_SITES)
-    dout, iout, coef, svals, info = _run("dptpss", nobs, npar, sites, m, s, ncov1, *search.arguments())
+    if not sites.size:
+        return _failure(DptpssResult, _EMPTY)
+    distinct = _arguments.require_spline(sites, m, s.shape[1], "dptpss", pooled=True)
+    dout, iout, coef, svals, info = _run("dptpss", nobs, distinct, sites, m, s, ncov1, *search.arguments())
     if info > 0:
         return _failure(DptpssResult, info)
     return DptpssResult(sites[: iout[3]].copy(), **search.fields(), **_sized(dout, iout, coef, svals), info=info)
@@ -249,6 +250,8 @@ def dpred(pdes: ArrayLike, m: int, desb: ArrayLike, coef: ArrayLike, *, ps: Arra
         raise InputError(f"pdes has {points.shape[1]} columns, but desb has {sites.shape[1]}")
     m, coef = _arguments.integer(m, "m"), _arguments.vector(coef, "coef")
     covariates = _arguments.covariates(ps, "ps", len(points))
+    if not (points.size and sites.size):
+        return DpredResult(None, _EMPTY)
     pred = np.zeros(len(points))
 
     def work(chunk: slice) -> int:
@@ -256,9 +259,8 @@ def dpred(pdes: ArrayLike, m: int, desb: ArrayLike, coef: ArrayLike, *, ps: Arra
         _arguments.check_status(status, "dpred")
         return info
 
-    # Even no points make one call, which finds the info code.
-    size = max(16, min(_PAIRS_A_TASK // max(len(sites), 1), 1 << 14))
-    if info := max(map_ranges(work, max(len(points), 1), size, count_workers())):
+    size = max(16, min(_PAIRS_A_TASK // len(sites), 1 << 14))
+    if info := max(map_ranges(work, len(points), size, count_workers())):
         return DpredResult(None, info)
     if not all_finite(pred):
         raise _arguments.overflow("dpred")
@@ -288,7 +290,9 @@ def dsnsm(
     """
     design, sigma, nnull, tau = _arguments.seminorm_model(x, sigma, nnull, tau)
     search = _arguments.Search(len(design), y, ntbl, adiag, lamlim, job)
-    _arguments.require_decomposition(*design.shape, "dsnsm", _FEWER_COLUMNS)
+    if not design.size:
+        return _failure(DsnsmResult, _EMPTY)
+    _arguments.require_decomposition(len(design), len(sigma), "dsnsm")
     model = design, sigma, nnull, tau
     dout, iout, coef, svals, info = _run("dsnsm", max(design.shape), len(sigma), *model, *search.arguments())
     if info > 0:
@@ -300,7 +304,9 @@ def ddcom(x: ArrayLike, sigma: ArrayLike, nnull: int, *, tau: float = 1.0, job: 
     """The costly half of `dsnsm`, which does not depend on the response. Any ``job`` but 0 truncates."""
     design, sigma, nnull, tau = _arguments.seminorm_model(x, sigma, nnull, tau)
     job = _arguments.integer(job, "job")
-    _arguments.require_decomposition(*design.shape, "ddcom", _FEWER_COLUMNS)
+    if not design.size:
+        return Decomposition(None, None, None, None, _EMPTY)
+    _arguments.require_decomposition(len(design), len(sigma), "ddcom")
     *factors, npsing, normk, info = _run("ddcom", max(design.shape), len(sigma), design, sigma, nnull, tau, job)
     if info > 0:
         return Decomposition(None, None, None, None, info)

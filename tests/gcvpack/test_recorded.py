@@ -10,7 +10,7 @@ def test_every_recording_is_there():
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_recorded_case(path, vector_variant):
+def test_recorded_case(path):
     check_case(gcvpack, path)
 
 
