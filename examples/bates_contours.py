@@ -22,7 +22,7 @@ def main(folder: Path) -> None:
     x, y = np.meshgrid(np.linspace(-6, 6, 97), np.linspace(-10, 10, 81))
     spline = gcvpack.dpred(np.column_stack([x.ravel(), y.ravel()]), 2, fit.des, fit.coef).pred.reshape(x.shape)
 
-    levels = np.round(table[:, 2].min() + np.array([0.0015, 0.0055, 0.0155, 0.0305, 0.0605, 0.1005, 0.2, 0.3, 0.5]), 4)
+    levels = [0.3365, 0.3405, 0.3505, 0.3655, 0.3955, 0.4355, 0.4955]  # between the table's three-figure values
     panels = {"Table 1, 13 × 21": table.T.reshape(3, 21, 13), "dtpss and dpred, 97 × 81": (x, y, spline)}
     figure, axes = plt.subplots(1, 2, figsize=(10, 5), sharey=True, layout="constrained")
     for axis, (title, grid) in zip(axes, panels.items(), strict=True):

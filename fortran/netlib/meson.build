@@ -2,16 +2,15 @@
 netlib_name = 'strewn-netlib'
 numerics += files('gcvpack_entry.f90')
 netlib_sources = files('gcvpack.f90')
-if fs.exists('sheppack/meson.build')
-  subdir('sheppack')
-endif
+subdir('sheppack')
 
 lapack = dependency('openblas', required: false)
 if not lapack.found()
   lapack = [dependency('lapack'), dependency('blas')]
 endif
 
-internals = static_library('internals', numerics, system_lapack, fortran_args: numerics_args, pic: true,
+internals = static_library('internals', numerics, system_lapack, pic: true,
+  fortran_args: [numerics_args, '-Wno-maybe-uninitialized'],  # gfortran says so of allocatable arrays' bounds
   link_with: [base_library, loop_libraries])
 
 # Only netlib_sources export symbols, so no name in an old program can clash with the code beneath them.

@@ -10,7 +10,8 @@ import numpy as np
 from strewn import gcvpack
 
 UNSET = -7
-SIZES = ["lda", "ldb", "ldc", "ldtbl", "ldcaux", "n", "dim", "m", "ndesb", "ncov1", "ncov2", "npar", "nnull", "ntbl", "job", "tau"]
+SIZES = ["lda", "ldb", "ldc", "ldtbl", "ldcaux", "n", "dim", "m", "ndesb", "ncov1", "ncov2", "npar", "nnull"]
+SIZES += ["ntbl", "job", "tau"]
 ARRAYS = ["sgpvt", "a", "b", "c", "dcaux", "y", "adiag", "coef", "svals", "tbl", "lamlim", "dout", "auxtbl"]
 SPARE_ROWS = {"a": 3, "b": 2, "c": 1, "tbl": 4}
 
