@@ -129,6 +129,7 @@ def test_geojson_offsets_order_and_saving(tmp_path):
         ([SQUARE * 0.7 + [k, 6e6] for k in range(4)], "collinear"),
         ([SQUARE, SQUARE, SQUARE + 1, SQUARE + 1], "too few regions"),
         ([*CELLS[:3], SQUARE[[0, 2, 1, 3]]], r"X\[3\] crosses itself"),
+        ([*CELLS[5:8], SQUARE * [1, 1e-6]], r"X\[3\] is a sliver"),
         (CELLS[:5], "y has 4 rows"),
     ],
 )

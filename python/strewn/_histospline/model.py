@@ -17,6 +17,7 @@ from .regions import Regions, list_outlines, read_regions
 from .surface import ArealBasis, ArealObservations, ArealSurface, fit_areal, require_room
 
 SMALLEST_REGION = 1e-9  # of the extent of them all
+THINNEST = 1e5  # a region's squared diagonal over its area; rounding in its mean with itself grows as the square
 
 
 class Histospline(SmoothingModel[ArealSurface]):
@@ -69,6 +70,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         rows = observe(centroids, y, sample_weight, self.missing)
         left_out = set(rows.left_out.tolist())
         regions = [region for row, region in enumerate(found) if region is not None and row not in left_out]
+        _require_width([None if row in left_out else region for row, region in enumerate(found)])
         frame = _frame_around(regions, rows)
         numbers = dataclasses.replace(rows, sites=Regions(regions, frame).signatures()).pooled.group
         data = ArealObservations(**rows.__getstate__(), region_numbers=numbers)
@@ -89,6 +91,8 @@ class Histospline(SmoothingModel[ArealSurface]):
         found = read_regions(outlines, allow_missing=True)
         regions = [region for region in found if region is not None]
         _require_visible(regions, surface.basis.frame)
+        if return_std:
+            _require_width(found)
         result = np.full((1 + bool(return_std), len(found), len(surface.smoothing)), np.nan)
         present = np.array([region is not None for region in found], bool)
         result[:, present] = surface.means(regions, bool(return_std), count_workers(self.workers))
@@ -112,6 +116,15 @@ def _frame_around(regions: list[Region], rows: Observations) -> Frame:
 def _require_visible(regions: list[Region], frame: Frame) -> None:
     if any(region.size < SMALLEST_REGION * frame.size for region in regions):
         raise InputError(f"a region is under {SMALLEST_REGION:g} of the data's extent; are they all in the same units?")
+
+
+def _require_width(regions: list[Region | None]) -> None:
+    for row, region in enumerate(regions):
+        if region is not None and region.size**2 > THINNEST * region.area:
+            raise InputError(
+                f"X[{row}] is a sliver: its area is under {1 / THINNEST:g} of its extent squared, too little to "
+                "average over accurately. Leave it out, or merge it with a neighbour"
+            )
 
 
 def _require_spread(centroids: Floats, frame: Frame) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.basis import Basis
+from .._engine.dense import NotDefiniteError
 from .._engine.regression import chunk_rows
 from .._engine.surface import KernelSurface, fit_kernel_surface
 from .._errors import SolverError
@@ -155,10 +156,11 @@ def fit_areal(basis: ArealBasis, data: ArealObservations, request: Request, work
     try:
         surface = fit_kernel_surface(ArealSurface, among, data, request, None, workers, remedy=REMEDY)
     except SolverError as failure:
-        if request.rule != "fixed":
+        if request.rule == "df" and not isinstance(failure, NotDefiniteError):
             raise
         raise SolverError(
-            "no surface matches these means so closely: some region is, or nearly is, a union of others and its value "
-            'disagrees with theirs. Leave it out, or use smoothing="gcv" or more smoothing'
+            "the regions' means cannot be told apart to the accuracy needed. Some region is a union of others and "
+            "its value disagrees with theirs, or the regions are very thin. Leave it out, rescale the axes, or give "
+            "more smoothing"
         ) from failure
     return dataclasses.replace(surface, basis=basis)
