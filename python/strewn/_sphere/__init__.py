@@ -1,0 +1,5 @@
+"""Splines on the sphere."""
+
+from .model import SphericalSpline
+
+__all__ = ["SphericalSpline"]
