@@ -1,0 +1,5 @@
+"""Smoothing-spline ANOVA."""
+
+from .model import AnovaSpline
+
+__all__ = ["AnovaSpline"]
