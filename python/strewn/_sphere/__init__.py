@@ -1,5 +1,6 @@
 """Splines on the sphere."""
 
 from .model import SphericalSpline
+from .vector_model import SphericalVectorSpline
 
-__all__ = ["SphericalSpline"]
+__all__ = ["SphericalSpline", "SphericalVectorSpline"]
