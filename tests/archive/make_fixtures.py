@@ -1,0 +1,94 @@
+"""Save a small model of every kind in tests/data/format-1, each with its answers at a few points.
+
+Every later release must open those files, so a run only adds the missing ones. `--replace` rewrites them all,
+which is right only for a format that has never been released.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import strewn
+
+FOLDER = Path(__file__).parents[1] / "data" / "format-1"
+
+_random = np.random.default_rng(1)
+X = _random.random((40, 3))
+PLANE, LINE, GLOBE = X[:, :2], X[:, :1], X[:, :2] * [360, 160] - [180, 80]
+Y = np.sin(4 * X[:, 0]) * np.cos(3 * X[:, 1]) + 0.2 * _random.standard_normal(40)
+TWO = np.column_stack([Y, np.cos(3 * X[:, 1]) + 0.2 * _random.standard_normal(40)])
+SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+TILES = [(SQUARE + corner) / 4 for corner in np.ndindex(4, 4)]
+TABLE = {"a": X[:, 0], "b": X[:, 1], "c": X[:, 2], "lon": GLOBE[:, 0], "lat": GLOBE[:, 1]}
+TABLE |= {"g": np.array(["north", "south"] * 20), "t": np.arange(40) % 4}
+
+
+class Window:
+    __geo_interface__ = {"type": "Polygon", "coordinates": [(1.2 * SQUARE - 0.1).tolist()]}
+
+
+def thin_plate(sites=PLANE, values=Y, **settings):
+    return strewn.ThinPlateSpline(**settings).fit(sites, values)
+
+
+CASES = {
+    "thin-plate": thin_plate,
+    "thin-plate-interpolant": lambda: thin_plate(X, TWO, smoothing=0, order=3, scale=[1, 2, 3]),
+    "thin-plate-partial": lambda: strewn.ThinPlateSpline(df=12).fit(PLANE, Y, 1 + X[:, 0], covariates=X[:, 2]),
+    "thin-plate-replicates": lambda: thin_plate(PLANE.round(1), np.where(Y > 1, np.nan, Y), df=9, missing="drop"),
+    "thin-plate-banded": lambda: thin_plate(LINE, TWO, df=6, solver="banded"),
+    "thin-plate-iterative": lambda: thin_plate(smoothing=0.01, solver="iterative"),
+    "thin-plate-iterative-gcv": lambda: thin_plate(solver="iterative"),
+    "thin-plate-knots": lambda: thin_plate(knots=PLANE[:15], df=10),
+    "thin-plate-adaptive": lambda: thin_plate(knots="adaptive"),
+    "natural-cholesky": lambda: strewn.NaturalNeighborSpline(solver="cholesky").fit(PLANE, TWO),
+    "natural-cg": lambda: strewn.NaturalNeighborSpline(smoothing=0, solver="cg", window=Window()).fit(PLANE, Y),
+    "shepard": lambda: strewn.Shepard().fit(PLANE, TWO),
+    "shepard-original": lambda: strewn.Shepard(degree=0).fit(X, Y),
+    "shepard-huber": lambda: strewn.Shepard(degree=1, robust="huber").fit(PLANE, TWO),
+    "shepard-ripple": lambda: strewn.Shepard(degree=1, robust="ripple").fit(PLANE, Y),
+    "finite-window": lambda: strewn.FiniteWindowSpline(window=Window(), df=12).fit(PLANE, Y),
+    "histospline": lambda: strewn.Histospline(df=8).fit(TILES, Y[:16]),
+    "kernel": lambda: strewn.KernelSpline("gaussian", df=12).fit(PLANE, Y),
+    "sphere": lambda: strewn.SphericalSpline(df=12).fit(GLOBE, Y),
+    "sphere-knots": lambda: strewn.SphericalSpline(df=9, order=3, knots=15).fit(GLOBE, TWO),
+    "sphere-vector": lambda: strewn.SphericalVectorSpline().fit(GLOBE, TWO),
+    "anova": lambda: strewn.AnovaSpline("a * b + linear(c)").fit(TABLE, Y),
+    "anova-binomial": lambda: strewn.AnovaSpline("plane(a, b) + factor(g)", family="binomial").fit(TABLE, Y > 0),
+    "anova-poisson": lambda: strewn.AnovaSpline("sphere(lon, lat) + ordinal(t)", family="poisson", knots=20).fit(
+        TABLE, np.exp(1 + Y).round()
+    ),
+}
+
+
+def questions(model):
+    """The arguments of ``predict``, as JSON."""
+    if type(model).__name__ == "AnovaSpline":
+        return {"X": {name: column[:5].tolist() for name, column in TABLE.items()}}
+    sites = model._site_points()
+    asked = {"X": (0.7 * sites[:5] + 0.3 * sites[5:10]).tolist()}
+    return asked | ({"covariates": X[:5, 2].tolist()} if model._fit.data.covariates.size else {})
+
+
+def answers(model, asked):
+    found = {"values": model.predict(**asked)}
+    if hasattr(type(model), "smoothing_"):
+        found |= {"std": model.predict(**asked, return_std=True)[1], "df": model.df_, "fitted": model.fitted_[:5]}
+    return {name: np.asarray(value).tolist() for name, value in found.items()}
+
+
+def main():
+    FOLDER.mkdir(exist_ok=True)
+    for name, fit in CASES.items():
+        path = FOLDER / f"{name}.npz"
+        if "--replace" in sys.argv or not path.exists():
+            model = fit()
+            asked = questions(model)
+            path.with_suffix(".json").write_text(json.dumps({"asked": asked, "answers": answers(model, asked)}) + "\n")
+            model.save(path)
+            print("wrote", path.name)
+
+
+if __name__ == "__main__":
+    main()
