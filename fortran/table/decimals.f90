@@ -1,45 +1,56 @@
 !> Reads plainly written numbers, correctly rounded. Anything else is left to `strewn._tables.numbers`.
 module strewn_decimals
-  use strewn_characters, only: byte, comma, minus, nine, plus, point, quote, space, zero
+  use strewn_characters, only: byte, comma, each_byte, first_byte_lowest, low_halves, minus, nine, &
+                               plus, point, quote, space, zero
   use strewn_kinds, only: i8, wp
   implicit none
   private
   public :: read_decimals
 
   integer, parameter :: widest_power = 270  !! of ten; within it no step below leaves the normal range
+  integer(i8), parameter :: tens(0:18) = 10_i8**[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18]
 
   ! The values of `Kind` in Python. 1.234 and 1,234 may have a decimal mark or a thousands separator.
   integer(byte), parameter :: empty = 0, unread = 2, whole = 3, with_point = 4, with_comma = 5, or_grouped = 2
 
 contains
 
-  pure subroutine read_decimals(text, field_start, chosen, powers, values, kinds)
+  !> Reads some columns of some rows. A cell with no number, or beyond the end of its row, is NaN.
+  pure subroutine read_decimals(text, field_start, row_start, widths, rows, columns, powers, values, kinds)
     integer(byte), intent(in), contiguous :: text(:)
-    integer(i8), intent(in) :: field_start(0:)  !! from `split_fields`
-    integer(i8), intent(in) :: chosen(:)  !! the fields to read; a negative one is empty
+    integer(i8), intent(in), contiguous :: field_start(0:), widths(0:)  !! from `split_fields`
+    integer(i8), intent(in), contiguous :: row_start(0:)  !! each row's first field
+    integer(i8), intent(in) :: rows(:), columns(:)  !! counting from 0
     real(wp), intent(in) :: powers(2, -widest_power:widest_power)  !! each power of ten as an unrounded sum
-    real(wp), intent(out) :: values(:)  !! zero where there is no number
-    integer(byte), intent(out) :: kinds(:)
-    integer(i8) :: first, last
-    integer :: i
+    real(wp), intent(out) :: values(:, :)  !! (rows, columns)
+    integer(byte), intent(out) :: kinds(:, :)
+    real(wp), parameter :: nan = transfer(huge(1_i8), 1.0_wp)
+    integer(i8) :: first, last, field, readable
+    integer :: i, j
 
-    do i = 1, size(chosen)
-      values(i) = 0
-      kinds(i) = empty
-      if (chosen(i) < 0) cycle
-      first = field_start(chosen(i)) + 1
-      last = field_start(chosen(i) + 1) - 1
-      call trim_blanks(text, first, last)
-      if (first < last) then
-        if (text(first) == quote .and. text(last) == quote) then
-          first = first + 1
-          last = last - 1
-          call trim_blanks(text, first, last)
+    do i = 1, size(rows)
+      do j = 1, size(columns)
+        values(i, j) = nan
+        kinds(i, j) = empty
+        if (columns(j) >= widths(rows(i))) cycle
+        field = row_start(rows(i)) + columns(j)
+        first = field_start(field) + 1
+        last = field_start(field + 1) - 1
+        call trim_blanks(text, first, last)
+        if (first < last) then
+          if (text(first) == quote .and. text(last) == quote) then
+            first = first + 1
+            last = last - 1
+            call trim_blanks(text, first, last)
+          end if
         end if
-      end if
-      if (first > last) cycle
-      kinds(i) = unread
-      if (last - first < 100) call read_decimal(int(last - first) + 1, text(first:last), powers, values(i), kinds(i))
+        if (first > last) cycle
+        kinds(i, j) = unread
+        if (last - first >= 100) cycle
+        readable = min(size(text, kind=i8), last + 8)
+        call read_decimal(int(last - first) + 1, int(readable - first) + 1, text(first:readable), powers, &
+                          values(i, j), kinds(i, j))
+      end do
     end do
   end subroutine read_decimals
 
@@ -58,15 +69,16 @@ contains
   end subroutine trim_blanks
 
   !> Leaves `value` and `form` alone unless the word is a number that it can round with certainty.
-  pure subroutine read_decimal(n, word, powers, value, form)
-    integer, intent(in) :: n
-    integer(byte), intent(in) :: word(n)
+  pure subroutine read_decimal(n, readable, word, powers, value, form)
+    integer, intent(in) :: n, readable
+    integer(byte), intent(in) :: word(readable)  !! its n bytes, and some of what follows, which starts with no digit
     real(wp), intent(in) :: powers(2, -widest_power:widest_power)
     real(wp), intent(inout) :: value
     integer(byte), intent(inout) :: form
     integer(i8) :: leading  ! the first 18 significant digits
+    integer(i8) :: part
     real(wp) :: tail, magnitude  ! the later digits, as a fraction of the last of those
-    integer :: at, start, mark, dropped, power, digit
+    integer :: at, run, start, mark, dropped, power, digit
     logical :: certain
 
     start = merge(2, 1, word(1) == minus .or. word(1) == plus)
@@ -74,17 +86,31 @@ contains
     tail = 0
     mark = 0
     dropped = 0
-    do at = start, n
+    at = start
+    do
+      ! Up to eight digits at a time, where they cannot overflow.
+      do while (first_byte_lowest .and. at + 7 <= readable)
+        call read_eight(word(at:at + 7), run, part)
+        if (leading >= tens(18 - run)) exit
+        leading = leading*tens(run) + part
+        if (run < 8) then
+          at = at + run
+          exit
+        end if
+        at = at + 8  ! apart from the above, so that the next load need not wait for the count
+      end do
+      if (at > n) exit
       digit = word(at) - zero
       if (digit < 0 .or. digit > 9) then
         if (mark > 0 .or. (word(at) /= point .and. word(at) /= comma)) exit
         mark = at
-      else if (leading < 10_i8**17) then
+      else if (leading < tens(17)) then
         leading = 10*leading + digit
       else
         dropped = dropped + 1
         tail = tail + digit*powers(1, -dropped)
       end if
+      at = at + 1
     end do
     if (at - start == merge(1, 0, mark > 0)) return
     power = dropped
@@ -92,12 +118,12 @@ contains
       if (word(mark) == comma .and. mark == at - 1) return
       power = power - (at - 1 - mark)
     end if
-    if (at <= n) power = power + exponent_of(word(at:))
+    if (at <= n) power = power + exponent_of(word(at:n))
     if (abs(power) > widest_power) return
 
     call round_product(leading, tail, power, powers, magnitude, certain)
     if (.not. certain) return
-    value = merge(-magnitude, magnitude, word(1) == minus)
+    value = sign(magnitude, real(merge(-1, 1, word(1) == minus), wp))
     form = whole
     if (mark == 0) return
     form = merge(with_point, with_comma, word(mark) == point)
@@ -105,6 +131,23 @@ contains
       form = form + or_grouped
     end if
   end subroutine read_decimal
+
+  !> The `run` of digits that eight bytes start with, and its value.
+  pure subroutine read_eight(bytes, run, value)
+    integer(byte), intent(in) :: bytes(8)
+    integer, intent(out) :: run
+    integer(i8), intent(out) :: value
+    integer(i8) :: shifted, others
+
+    shifted = ieor(transfer(bytes, 0_i8), zero*each_byte)
+    value = iand(shifted, low_halves)
+    others = iand(ior(shifted, value + 6*each_byte), not(low_halves))
+    run = trailz(others)/8
+    value = shiftl(value, 64 - 8*run)
+    value = iand(10*value + shiftr(value, 8), int(z"00FF00FF00FF00FF", i8))
+    value = iand(100*value + shiftr(value, 16), int(z"0000FFFF0000FFFF", i8))
+    value = iand(10000*value + shiftr(value, 32), int(z"00000000FFFFFFFF", i8))
+  end subroutine read_eight
 
   !> The value of E+12 or D-03; beyond any usable power if the suffix is something else.
   pure integer function exponent_of(suffix)

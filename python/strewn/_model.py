@@ -1,7 +1,9 @@
 """What every model has: settings, prediction, grids and files."""
 
+import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any, ClassVar, Generic, TypeVar
@@ -40,6 +42,17 @@ class Surface(Record):
         raise InputError("this model has no standard errors; the smoothing splines do")
 
 
+def _not_fitted_error() -> type[NotFittedError]:
+    """Also scikit-learn's error of that name, where scikit-learn is in use."""
+    theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
+    return NotFittedError if theirs is None else _joined_with(theirs)
+
+
+@functools.cache
+def _joined_with(theirs: type) -> type[NotFittedError]:
+    return type("NotFittedError", (NotFittedError, theirs), {"__reduce__": lambda error: (NotFittedError, error.args)})
+
+
 Fit = TypeVar("Fit", bound=Surface)
 
 
@@ -59,7 +72,7 @@ class Model(Generic[Fit]):
     @property
     def _fit(self) -> Fit:
         if "_surface" not in self.__dict__:
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise _not_fitted_error()(f"this {type(self).__name__} is not fitted yet; call fit first")
         return self._surface
 
     @property

@@ -1,9 +1,11 @@
+import re
 import warnings
 
 import numpy as np
 import pytest
 import strewn
 from samples import scattered
+from strewn._checks import as_floats
 from sklearn.base import clone, is_regressor
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -28,3 +30,59 @@ def test_a_grid_search_over_a_pipeline_finds_the_moderate_smoothing():
 def test_score_is_scikit_learn_s_r2():
     model, data = strewn.ThinPlateSpline(df=10), scattered(60, noise=0.1)
     np.testing.assert_allclose(cross_val_score(model, *data), cross_val_score(model, *data, scoring="r2"))
+
+
+# What each model is given to start from. Those that take polygons or named columns are not array-input models.
+MODELS = {
+    "ThinPlateSpline": {},
+    "Shepard": {},
+    "NaturalNeighborSpline": {},
+    "FiniteWindowSpline": {},
+    "SphericalSpline": {},
+    "KernelSpline": {"kernel": "gaussian"},
+}
+BY_DESIGN = {
+    "check_estimators_nan_inf": "a query point with a NaN gives NaN, as a masked grid needs",
+    "check_fit1d": "X of shape (n,) is n sites in one dimension",
+    "check_fit2d_predict1d": "X of shape (d,) is one point",
+}
+# Many checks use 3 to 30 columns and a few rows. A planar model takes two columns, and a spline needs more sites
+# than its polynomial has terms. Such a check must end in that refusal, and is then run on two of its columns.
+UNSUITABLE_DATA = "needs X with 2 columns|too few sites|columns and the limit"
+ON_TWO_COLUMNS = {
+    "check_n_features_in_after_fitting": "it counts the columns that were cut off",
+    "check_regressors_train": "the column that explains its y was cut off",
+    "check_sample_weight_equivalence_on_dense_data": "GCV counts a repeated row as a replicate, unlike a weight of 2",
+}
+
+
+def on_two_columns(kind):
+    def cut(X):
+        return as_floats(X, "X")[:, :2] if np.ndim(as_floats(X, "X")) == 2 else X
+
+    def fit(self, X, y, sample_weight=None):
+        return kind.fit(self, cut(X), y, sample_weight)
+
+    def points(self, X):
+        return kind._points(self, cut(X))
+
+    globals()["Planar"] = type("Planar", (kind,), {"fit": fit, "_points": points, "__module__": __name__})  # for pickle
+    return globals()["Planar"]
+
+
+def failures(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = check_estimator(model, on_fail=None)
+    assert len(results) > 50
+    return {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_check_estimator(name):
+    kind = getattr(strewn, name)
+    refused = {check: failure for check, failure in failures(kind(**MODELS[name])).items() if check not in BY_DESIGN}
+    for check, failure in refused.items():
+        assert re.search(UNSUITABLE_DATA, f"{failure} {failure.__cause__}"), f"{check}: {failure!r}"
+    left = failures(on_two_columns(kind)(**MODELS[name]))
+    assert not {check: left[check] for check in refused.keys() & left.keys() - ON_TWO_COLUMNS.keys()}

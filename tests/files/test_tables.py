@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import strewn
 from samples import DATA, cobar
-from strewn._tables import Reading, Table, choose_columns, read_columns
+from strewn._tables import Reading, Table, cells, choose_columns, read_columns, read_table, sources
 
 CLEAN = np.column_stack(cobar())
 TEXT = (DATA / "cobar.csv").read_text()
@@ -215,6 +215,20 @@ def test_measurements_that_look_like_codes_are_kept():
     rows = [(-99 + i % 7, 9999 - i // 7, -1020 + i) for i in range(70)]
     assert len(read("".join(f"{x} {y} {z}\n" for x, y, z in rows))[0]) == 70
     assert read(inserted("1,2,-9999,4,5,6"), nodata=["none"])[0][3, 2] == -9999
+
+
+@pytest.mark.parametrize("way", ["clean", "utf-8-sig", "sep line", "all quoted", "titles", "CRLF and Ctrl-Z", "xlsx"])
+def test_a_file_read_in_pieces(way, tmp_path, monkeypatch):
+    for module, size in ((cells, "PIECE_BYTES"), (cells, "ROWS_PER_TASK"), (sources, "PIECE_BYTES")):
+        monkeypatch.setattr(module, size, 7)
+    (path := tmp_path / "table").write_bytes(NAMED[way].encode() if isinstance(NAMED[way], str) else NAMED[way])
+    table = read_table(str(path), Reading())
+    np.testing.assert_array_equal(read_columns(table, choose_columns(table, None, 3), coordinates=2).values, CLEAN)
+
+
+def test_rows_denser_than_the_sample_suggests():
+    text = "1,2,3\n" * 9000 + f"4,5,6{' ' * 999}\n" * 99
+    assert read(text)[0].sum(axis=0).tolist() == [9396, 18495, 27594]
 
 
 def test_a_long_file_is_judged_by_all_of_it():

@@ -24,9 +24,9 @@ def blank_codes(table: Table, column: int, rows: Ints, values: Floats, *, coordi
     given = [code.strip() for code in table.reading.nodata]
     for code in given:
         blank(read_cell(code)[1])
-    if "none" in map(str.lower, given) or np.isnan(values).all():
+    if "none" in map(str.lower, given):
         return
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     suspect = np.isin(values, CODES[(low <= CODES) & (high >= CODES)])
     if max(high, -low) >= HUGE:
         huge = np.abs(values) >= HUGE

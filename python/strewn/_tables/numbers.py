@@ -4,11 +4,13 @@ import functools
 import math
 import re
 import unicodedata
-from enum import IntEnum
 
 
-class Kind(IntEnum):
-    """What a cell holds. fortran/table/decimals.f90 uses these values."""
+class Kind:
+    """What a cell holds. fortran/table/decimals.f90 uses these values.
+
+    Not an IntEnum, because NumPy would widen a whole array of bytes to compare it with one.
+    """
 
     EMPTY = 0
     MISSING = 1
@@ -36,7 +38,7 @@ _TYPOGRAPHIC = str.maketrans("−–—‐’", "----'", "\u200b\u200e\u200f\ufe
 
 
 @functools.lru_cache(maxsize=4096)
-def read_cell(text: str) -> tuple[Kind, float]:
+def read_cell(text: str) -> tuple[int, float]:
     """The kind and value of a trimmed cell; the value is NaN if there is none."""
     if len(text) > LONGEST_NUMBER:
         return Kind.TEXT, math.nan

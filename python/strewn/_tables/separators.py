@@ -5,11 +5,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from .._errors import InputError
-from .cells import Cells
+from .cells import Cells, Text
 from .numbers import is_number
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # the earlier wins a tie
-SAMPLE_BYTES = 8192
+SAMPLE_BYTES = 4096
 LONGEST_LINE = 1 << 20
 
 
@@ -30,7 +30,7 @@ def read_separator(given: str) -> str:
     return separator
 
 
-def find_separator(data: bytes) -> str:
+def find_separator(data: Text) -> str:
     """The one that leaves the most of the text in numbers."""
     sample = _middle(data)
     trials = {separator: _try(sample, separator) for separator in SEPARATORS if separator.encode() in sample}
@@ -44,10 +44,10 @@ def find_separator(data: bytes) -> str:
     return " " if poor and spaced.covered >= marked.covered and spaced != marked else best
 
 
-def _middle(data: bytes) -> bytes:
+def _middle(data: Text) -> bytes:
     """Whole lines, well clear of any title."""
     if len(data) <= SAMPLE_BYTES:
-        return data
+        return data[:]
     start = (len(data) - SAMPLE_BYTES) * 2 // 3
     ending = b"\n" if data.find(b"\n", start, start + LONGEST_LINE) >= 0 else b"\r"
     start = data.rfind(ending, 0, start) + 1

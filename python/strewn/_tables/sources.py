@@ -3,17 +3,23 @@
 import codecs
 import gzip
 import io
+import mmap
+import os
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._errors import InputError
 from .._extras import need
 from .._memory import require_memory
+from .._threads import count_workers, map_ranges
+from .cells import PIECE_BYTES, Text
 from .numbers import Kind, read_cell
 from .options import Reading
 from .separators import SEPARATORS, find_separator, read_separator
@@ -29,7 +35,7 @@ MOST_SHEET_ROWS = 1 << 20  # Excel's own limit
 
 
 class Source(NamedTuple):
-    data: bytes
+    data: Text
     separator: str
     description: str
     notes: list[str]
@@ -37,7 +43,30 @@ class Source(NamedTuple):
     named: bool = False  # the first row is known to be a header, and is not counted
 
 
-def open_source(raw: bytes, reading: Reading) -> Source:
+def read_file(path: str) -> Text:
+    with open(path, "rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        require_memory(3 * size, "reading this table", "split the file")
+        if size <= PIECE_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
+            return file.read()
+        # Filling small pages takes as long as splitting the text. A map of the file would crash if it shrank.
+        memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+        with suppress(OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+
+        def fill(part: slice) -> bool:
+            count = os.preadv(file.fileno(), [piece := np.frombuffer(memory, np.int8)[part]], part.start)
+            return count == len(piece) and piece.min() > 0
+
+        plain = all(map_ranges(fill, size, PIECE_BYTES, count_workers())) and memory[-1:] != b"\x1a"
+        return memory if plain else file.read()
+
+
+def open_source(raw: Text, reading: Reading) -> Source:
+    """``raw`` is bytes, unless it is known to be plain ASCII."""
+    if not isinstance(raw, bytes) and reading.encoding is None and reading.sheet is None:
+        return _from_text(raw, reading, [])
+    raw = raw[:]
     if raw.startswith(b"\x1f\x8b"):
         raw = _gunzip(raw)
     if raw.startswith(b"PK\x03\x04"):
@@ -49,7 +78,10 @@ def open_source(raw: bytes, reading: Reading) -> Source:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old .xls or a locked workbook; save it as plain .xlsx or CSV")
     data, notes = _as_utf8(raw, reading.encoding)
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    return _from_text(data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), reading, notes)
+
+
+def _from_text(data: Text, reading: Reading, notes: list[str]) -> Source:
     declared = re.match(rb'"?sep=([\t ,:;|])"?(?=[\r\n])', data, re.IGNORECASE)
     if declared:
         data = data[declared.end() :]

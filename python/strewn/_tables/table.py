@@ -3,21 +3,19 @@
 import re
 import sys
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, TooLargeError
-from .._memory import require_memory
 from .._types import Ints
-from .cells import Cells
+from .cells import Cells, Text
 from .numbers import SPREADSHEET_ERROR, Kind, is_meant_as_number, is_number, is_word
 from .options import Reading
-from .sources import open_source
+from .sources import open_source, read_file
 
 MOST_COLUMNS = 16_384
-SAMPLE_CELLS = 3000
+SAMPLE_CELLS = 1000
 MOST_TITLE_ROWS = 10_000
 NEARBY_ROWS = 30  # how far past the first numbers a header may lie, and how long a footer may be
 COMMENT_MARKS = "#%!>"
@@ -30,20 +28,17 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|median|min(imum)?|max(i
 
 def read_table(path: str, reading: Reading) -> "Table":
     """The path "-" is standard input."""
-    if path == "-":
-        return Table(sys.stdin.buffer.read(), reading)
-    require_memory(3 * Path(path).stat().st_size, "reading this table", "split the file")
-    return Table(Path(path).read_bytes(), reading)
+    return Table(sys.stdin.buffer.read() if path == "-" else read_file(path), reading)
 
 
 class Table:
     names: list[str]  # of the columns; "" where the header gives none
     header: int | None  # its row
-    rows: Ints  # that hold data
+    rows: Ints  # from the first data to the last
     numeric: list[int]  # columns
     notes: list[str]  # whatever was assumed or left out
 
-    def __init__(self, raw: bytes, reading: Reading) -> None:
+    def __init__(self, raw: Text, reading: Reading) -> None:
         self.reading, self.source = reading, open_source(raw, reading)
         self.cells = Cells(self.source.data, self.source.separator)
         self.notes = list(self.source.notes)
@@ -61,8 +56,7 @@ class Table:
             self.header, first = (start, start + 1) if stated else (None, start)
             if stated:
                 self._take_names(start)
-        last = self._find_footer(first)
-        self.rows = self._without_comments(np.arange(first, last))
+        self.rows = np.arange(first, self._find_footer(first))
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -83,7 +77,7 @@ class Table:
             return 0
         for count, ending in enumerate(re.finditer(rb"\r\n?|\n", self.source.data), 1):
             if count == lines:
-                return int(np.searchsorted(self.cells.offsets(slice(-1)), ending.end()))
+                return int(np.searchsorted(self.cells.offsets(slice(None)), ending.end()))
         return len(self.cells)
 
     def _profile(self, start: int) -> None:
@@ -92,7 +86,7 @@ class Table:
         count = max(20, SAMPLE_CELLS // int(self.cells.widths.mean()))
         picked = rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(int)]
         sample = [row for row in map(self.cells.row, picked.tolist()) if any(map(is_meant_as_number, row))]
-        sample = [row for row in sample if not _is_comment(row[0])] or sample
+        sample = [row for row in sample if not is_comment(row[0])] or sample
         if not sample:
             raise InputError("it has no rows of numbers; if it should, check --separator")
         votes: Counter[int] = Counter()
@@ -119,12 +113,12 @@ class Table:
 
     def _is_data(self, row: list[str]) -> bool:
         numbers, words = self._tally(row)
-        commented = _is_comment(row[0]) and (0 in self.numeric or len(row) != self.width)
+        commented = is_comment(row[0]) and (0 in self.numeric or len(row) != self.width)
         return 2 * numbers > len(self.numeric) and words < 2 and not commented
 
     def _as_names(self, row: int) -> list[str]:
         names = self.cells.row(row)
-        if _is_comment(names[0]) and (len(names[0]) > 1 or len(names) > self.width):  # as numpy.savetxt writes
+        if is_comment(names[0]) and (len(names[0]) > 1 or len(names) > self.width):  # as numpy.savetxt writes
             names[0] = names[0].lstrip(COMMENT_MARKS + " ")
             names = names[self.cells.separator == " " and not names[0] :] or [""]
         if len(names) == self.width - 1 and self._has_row_names(row + 1):
@@ -161,7 +155,7 @@ class Table:
         while first > (start if self.header is None else self.header + 1):
             row = self.cells.row(first - 1)
             numbers, words = self._tally(row)
-            if numbers <= words or _is_comment(row[0]) or (self.header is None and len(row) != self.width):
+            if numbers <= words or is_comment(row[0]) or (self.header is None and len(row) != self.width):
                 break
             first -= 1
         if self.header is not None:
@@ -181,7 +175,7 @@ class Table:
             seen += self._is_data(texts)
             if seen > 4 or tuple(texts) in earlier:
                 break
-            merit = None if _is_comment(texts[0]) else self._merit(row)
+            merit = None if is_comment(texts[0]) else self._merit(row)
             if (
                 merit
                 and merit[1] == self._tally(texts)[1] == len(self.numeric) > 1
@@ -215,7 +209,7 @@ class Table:
 
     def _refuse_short_header(self, first: int) -> None:
         names = self.cells.row(first - 1)
-        if self.cells.separator != " " and len(names) > 1 and all(map(is_word, names)) and not _is_comment(names[0]):
+        if self.cells.separator != " " and len(names) > 1 and all(map(is_word, names)) and not is_comment(names[0]):
             commas = "; if its numbers hold commas, save it with semicolons or tabs" * (self.cells.separator == ",")
             raise InputError(
                 f"{self.place(first - 1)} names {len(names)} columns but the data have {self.width}{commas}; "
@@ -237,17 +231,9 @@ class Table:
         self.leave_out(footer[::-1], "totals or remarks below the data")
         return last
 
-    def _without_comments(self, rows: Ints) -> Ints:
-        marked = np.flatnonzero(np.isin(self.cells.first_bytes(rows), list(COMMENT_MARKS.encode())))
-        if 0 not in self.numeric:  # a label may begin with such a mark
-            marked = marked[self.cells.widths[rows[marked]] != self.width]
-        texts = self.cells.texts(rows[marked], 0)
-        comments = marked[np.array([_is_comment(text) for text in texts], bool)]
-        self.leave_out(rows[comments], "comments")
-        return np.delete(rows, comments) if len(comments) else rows
 
 
-def _is_comment(text: str) -> bool:
+def is_comment(text: str) -> bool:
     if text.startswith(">"):  # a segment's header, unless it is a bound such as >100
         return not is_number(text[1:].strip())
     return text.startswith(tuple(COMMENT_MARKS)) and not (text.strip("#") and SPREADSHEET_ERROR.fullmatch(text))

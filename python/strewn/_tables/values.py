@@ -8,7 +8,7 @@ from .._errors import InputError
 from .._types import Bools, Floats, Ints
 from .nodata import blank_codes
 from .numbers import Kind, is_number, is_word
-from .table import Table
+from .table import COMMENT_MARKS, Table, is_comment
 
 SKIP = "--skip-bad-lines leaves out such lines"
 MOST_INSPECTED = 1000  # lines of words, looked at one by one
@@ -23,16 +23,16 @@ class Columns(NamedTuple):
 def read_columns(table: Table, chosen: list[int], *, coordinates: int, keep_missing: bool = False) -> Columns:
     """The first ``coordinates`` of the chosen columns locate the rest. Adds to the table's notes."""
     rows = table.rows
+    if not len(rows):
+        raise InputError("it has no rows of numbers below its header")
     for column in chosen:
         if column in table.worded:
             raise InputError(f"{table.label(column)} holds text, not numbers; choose another with --columns")
-    found = [table.cells.numbers(rows, column) for column in chosen]
-    values, kinds = np.array([pair[0] for pair in found]), np.array([pair[1] for pair in found])
-    del found
+    values, kinds = table.cells.columns(rows, chosen)
     _blank_words(table, chosen, kinds)
-    data = _data_rows(table, kinds)
+    data = _data_rows(table, kinds, _comments(table, chosen, kinds))
     data &= ~_ragged_rows(table, chosen, data)
-    kinds[:, ~data] = Kind.EMPTY
+    kinds[:, np.flatnonzero(~data)] = Kind.EMPTY
     _apply_decimal_mark(table, chosen, values, kinds)
     data &= ~_dirty_rows(table, chosen, kinds)
     if not data.all():
@@ -61,13 +61,26 @@ def _blank_words(table: Table, chosen: list[int], kinds: Any) -> None:
             found[words[np.array([text.casefold() in codes for text in texts], bool)]] = Kind.MISSING
 
 
-def _data_rows(table: Table, kinds: Any) -> Bools:
-    """All but the empty rows, and remarks or repeated headers."""
+def _comments(table: Table, chosen: list[int], kinds: Any) -> Ints:
+    if 0 in chosen:
+        marked = np.flatnonzero(kinds[chosen.index(0)] == Kind.TEXT)
+    else:
+        marked = np.flatnonzero(np.isin(table.cells.first_bytes(table.rows), list(COMMENT_MARKS.encode())))
+        if 0 not in table.numeric:  # a label may begin with such a mark
+            marked = marked[table.cells.widths[table.rows[marked]] != table.width]
+    comments = marked[np.array([is_comment(text) for text in table.cells.texts(table.rows[marked], 0)], bool)]
+    table.leave_out(table.rows[comments], "comments")
+    return comments
+
+
+def _data_rows(table: Table, kinds: Any, comments: Ints) -> Bools:
+    """All but the comments, the empty rows, and remarks or repeated headers."""
     most = kinds.max(axis=0, initial=Kind.EMPTY)
     data = most > Kind.EMPTY
     for column in range(table.width):
         if len(blank := np.flatnonzero(~data)):
             data[blank] = table.cells.numbers(table.rows[blank], column, plain_only=True)[1] > Kind.EMPTY
+    data[comments], most[comments] = False, Kind.EMPTY
     header = None if table.header is None else table.cells.row(table.header)
     remarks = []
     for place in np.flatnonzero(most == Kind.TEXT)[:MOST_INSPECTED]:
@@ -88,8 +101,10 @@ def _data_rows(table: Table, kinds: Any) -> Bools:
 def _ragged_rows(table: Table, chosen: list[int], data: Bools) -> Bools:
     """Rows whose cells may have slipped into the wrong columns."""
     cells, width = table.cells, table.width
+    ragged = np.zeros(len(data), bool)
+    if (cells.widths[table.rows[0] :] == width).all():
+        return ragged
     widths = cells.widths[table.rows]
-    ragged = np.zeros(len(widths), bool)
     free_text = table.worded and table.worded[-1] > table.numeric[-1]
     long = np.flatnonzero(data & (widths > width))
     if free_text:
