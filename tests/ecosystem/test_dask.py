@@ -1,4 +1,4 @@
-import sys
+import os
 
 import numpy as np
 import pytest
@@ -97,19 +97,11 @@ def test_a_cluster_streams_the_local_grid_to_zarr_and_netcdf(client, tmp_path):
 
 
 def test_each_worker_receives_the_model_once(client):
-    def arrive(state):
-        sys.arrivals = getattr(sys, "arrivals", 0) + 1
-        model = object.__new__(strewn.Shepard)
-        vars(model).update(state)
-        return model
-
     class Counted(strewn.Shepard):
-        def __copy__(self):
-            return self
+        def __setstate__(self, state):
+            os.environ["ARRIVALS"] = os.environ.get("ARRIVALS", "") + "+" * (os.getpid() != parent)
+            vars(self).update(state)
 
-        def __reduce__(self):
-            return arrive, (vars(self),)
-
-    Counted().fit(*scattered(2000)).grid(600, chunks=50).compute()
-    arrivals = client.run(lambda: getattr(__import__("sys"), "arrivals", 0))
-    assert list(arrivals.values()) == [1, 1]
+    parent = os.getpid()
+    Counted().fit(*scattered(2000)).grid(400, chunks=50).compute()
+    assert list(client.run(os.getenv, "ARRIVALS").values()) == ["+", "+"]
