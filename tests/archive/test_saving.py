@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pytest
 import strewn
 from archive.tampering import pack, unpack
@@ -63,6 +64,23 @@ def test_settings_of_every_kind_come_back():
     assert (copy.scale, copy.order, copy.solver, copy.tol.size) == ([2, (1, np.inf)], 2, settings["solver"], 2)
     np.testing.assert_array_equal(copy.knots, settings["knots"], strict=True)
     assert copy.df.__geo_interface__ == Outline.__geo_interface__
+
+
+def test_a_data_frame_comes_back_as_both_a_table_and_an_array():
+    knots = pd.DataFrame(cobar()[0][:12], columns=["x", "y"])
+    model = strewn.ThinPlateSpline(df=6, knots=knots).fit(*cobar())
+    copy = loaded(saved(loaded(saved(model))))
+    np.testing.assert_array_equal(copy.knots["y"], knots.y)
+    np.testing.assert_array_equal(copy.fit(*cobar()).fitted_, model.fitted_)
+
+
+def test_a_kernel_is_saved_if_it_is_supplied_and_refused_if_it_is_code():
+    model = strewn.KernelSpline(strewn.kernels.Matern(length=30), df=9).fit(*cobar())
+    assert repr(loaded(saved(model)).kernel) == repr(model.kernel)
+    model.set_params(kernel=lambda a, b: np.exp(-np.abs(a[:, None] - b).sum(axis=2) / 30)).fit(*cobar())
+    for kernel in (model.kernel, "matern"):  # the fit still holds the function when the setting no longer does
+        with pytest.raises(strewn.InputError, match="your own function.*cannot be saved this way"):
+            saved(model.set_params(kernel=kernel))
 
 
 class Doubled(strewn.ThinPlateSpline):

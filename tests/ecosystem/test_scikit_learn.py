@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import strewn
 from samples import scattered
-from strewn._checks import as_floats
 from sklearn.base import clone, is_regressor
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
+from strewn._checks import as_floats
 
 
 def test_clone_keeps_the_settings_and_drops_the_fit():
@@ -32,15 +32,15 @@ def test_score_is_scikit_learn_s_r2():
     np.testing.assert_allclose(cross_val_score(model, *data), cross_val_score(model, *data, scoring="r2"))
 
 
-# What each model is given to start from. Those that take polygons or named columns are not array-input models.
-MODELS = {
-    "ThinPlateSpline": {},
-    "Shepard": {},
-    "NaturalNeighborSpline": {},
-    "FiniteWindowSpline": {},
-    "SphericalSpline": {},
-    "KernelSpline": {"kernel": "gaussian"},
-}
+# The others take polygons, named columns, or a y of exactly two columns, which no check supplies.
+MODELS = [
+    "ThinPlateSpline",
+    "Shepard",
+    "NaturalNeighborSpline",
+    "FiniteWindowSpline",
+    "SphericalSpline",
+    "KernelSpline",
+]
 BY_DESIGN = {
     "check_estimators_nan_inf": "a query point with a NaN gives NaN, as a masked grid needs",
     "check_fit1d": "X of shape (n,) is n sites in one dimension",
@@ -81,8 +81,8 @@ def failures(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_check_estimator(name):
     kind = getattr(strewn, name)
-    refused = {check: failure for check, failure in failures(kind(**MODELS[name])).items() if check not in BY_DESIGN}
+    refused = {check: failure for check, failure in failures(kind()).items() if check not in BY_DESIGN}
     for check, failure in refused.items():
         assert re.search(UNSUITABLE_DATA, f"{failure} {failure.__cause__}"), f"{check}: {failure!r}"
-    left = failures(on_two_columns(kind)(**MODELS[name]))
+    left = failures(on_two_columns(kind)())
     assert not {check: left[check] for check in refused.keys() & left.keys() - ON_TWO_COLUMNS.keys()}

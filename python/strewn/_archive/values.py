@@ -1,7 +1,7 @@
 """Settings and records as JSON that refers to arrays by name.
 
 None, booleans, whole numbers, finite floats and text stand for themselves. Anything else is an object whose
-key says what it is: "float", "array", "tuple", "list", "mapping", "geometry", or "record" with "fields".
+key says what it is: "float", "array", "tuple", "list", "mapping", "table", "geometry", or "record" with "fields".
 """
 
 import dataclasses
@@ -34,6 +34,17 @@ class Geometry(dict[str, Any]):
         return dict(self)
 
 
+class NamedColumns(dict[str, Any]):
+    """What is kept of a DataFrame. Like one, it serves as a table or as an array."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return np.asarray(np.column_stack(list(self.values())), dtype)
+
+
 class Encoder:
     def __init__(self) -> None:
         self.arrays: dict[str, Any] = {}
@@ -58,6 +69,8 @@ class Encoder:
             return {"record": value.tag, "fields": fields}
         if hasattr(value, "__geo_interface__"):
             return {"geometry": self.encode(dict(value.__geo_interface__), path)}
+        if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
+            return {"table": self.encode({name: value[name] for name in value.columns}, path)}
         if isinstance(value, list | tuple | range):
             parts = [self.encode(part, f"{path}.{place}") for place, part in enumerate(value)]
             return {"tuple" if isinstance(value, tuple) else "list": parts}
@@ -101,6 +114,8 @@ class Decoder:
                 return {key: self.decode(part, depth + 1) for key, part in parts.items()}
             case {"geometry": {"mapping": dict()} as mapping} if len(mapping) == 1:
                 return Geometry(self.decode(mapping, depth + 1))
+            case {"table": {"mapping": dict()} as mapping} if len(mapping) == 1:
+                return NamedColumns(self.decode(mapping, depth + 1))
             case {"record": str(tag), "fields": dict(fields)}:
                 return self._record(tag, fields, depth + 1)
         raise InputError("its manifest holds a value of no known kind")

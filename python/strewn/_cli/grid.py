@@ -36,9 +36,7 @@ def run_grid(options: argparse.Namespace) -> None:
     if options.std and options.method == "shepard":
         raise InputError("--method shepard has no standard errors; leave out --std, or use a spline")
     model = new_model(options.method, options, strict=True)
-    crs = read_crs(
-        options.crs or ("EPSG:4326" if options.method == "sphere" and form.raster and form.libraries else None)
-    )
+    crs = read_crs(options.crs)
     mask = read_mask_option(options.mask)
 
     data = read_measurements(options)

@@ -27,9 +27,16 @@ def run_predict(options: argparse.Namespace) -> None:
     usual = notes.get("coordinates")
     if not (isinstance(usual, list) and len(usual) == d and all(isinstance(name, str) for name in usual)):
         usual = model._axis_names()
+    by_name = "formula" in model.get_params()
+    if by_name and options.columns is None:
+        options.columns = list(usual)
 
     points = read_points(options, () if c else usual, d, c, report)
-    layers = predict_layers(model, points.values[:, :d], options.std, points.values[:, d:])
+    if by_name:
+        found = model.predict(dict(zip(model._axis_names(), points.values.T, strict=True)), options.std)
+        layers = found if options.std else (found,)
+    else:
+        layers = predict_layers(model, points.values[:, :d], options.std, points.values[:, d:])
     value = str(notes.get("value", "value"))
     responses = [f"{value}_{k}" for count in model._response_shape() for k in range(count)] or [value]
     names = points.names + responses + [f"{name}_std" for name in responses if options.std]

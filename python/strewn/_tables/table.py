@@ -232,7 +232,6 @@ class Table:
         return last
 
 
-
 def is_comment(text: str) -> bool:
     if text.startswith(">"):  # a segment's header, unless it is a bound such as >100
         return not is_number(text[1:].strip())
