@@ -1,5 +1,6 @@
 """The sparse Cholesky factor: its making, solves, determinant and selected inverse."""
 
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,13 @@ _NOTHING = np.zeros(1)
 _REMEDY = "use fewer sites, or a solver that iterates"
 
 
+class _Scratch(threading.local):
+    """An array for each thread, kept from task to task: fresh pages cost as much as the arithmetic on small fronts."""
+
+    def __init__(self, size: int) -> None:
+        self.array = np.empty(size + 1)
+
+
 def _is_large(task: Task, b: int) -> bool:
     return not task.whole and b**3 * task.pivots * (task.pivots**2 / 3 + task.rows * task.border) >= LARGE_FRONT
 
@@ -43,14 +51,14 @@ def _run(work: Callable[[Task], None], waves: Iterable[list[Task]], b: int, work
             map_tasks(shown, [task for task in wave if _is_large(task, b)], 1)
 
 
-def _most_in_flight(symbolic: Symbolic, handed: Callable[[Task], int], scratch: list[int], workers: int) -> int:
+def _most_in_flight(symbolic: Symbolic, handed: Callable[[Task], int], scratch: int, workers: int) -> int:
     """A bound on the blocks held at once between tasks, and within those that are running."""
     held = most = 0
     for wave in symbolic.waves:
         held += sum(map(handed, wave))
         most = max(most, held)
         held -= sum(handed(symbolic.tasks[child]) for task in wave for child in task.children)
-    return most + sum(sorted(scratch)[-workers:])
+    return most + scratch * min(workers, len(symbolic.waves[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,19 +110,21 @@ class Factor:
     def selected_inverse(self, workers: int = 1) -> Floats:
         """The blocks of the matrix's inverse that lie on its pattern, for about twice the cost of the factor."""
         symbolic, b, pattern = self.symbolic, self.b, self.symbolic.pattern
-        scratch = [task.rows**2 + task.inverse_stack for task in symbolic.waves[0]]
+        scratch = max(task.rows**2 + task.inverse_stack for task in symbolic.waves[0])
         in_flight = _most_in_flight(symbolic, lambda task: 0 if task.whole else task.rows**2, scratch, workers)
         require_memory(8 * b * b * (len(pattern.indices) + in_flight), "the sparse inverse", "use fewer sites")
         blocks = np.empty((len(pattern.indices), b, b))
         factor = symbolic.order, pattern.indptr, pattern.mirrors, symbolic.slots, symbolic.lifts, self.panels
         widest = b * int(np.max(symbolic.tree[:, PIVOTS] + symbolic.tree[:, BORDER]))
         inherited = {len(symbolic.tree): (0, _NOTHING)}
+        work, stacks = _Scratch(_PACKED + _STEP * (widest + 2 * _STEP)), _Scratch(b * b * scratch)
 
         def invert(task: Task) -> None:
-            inverse = np.empty((b * task.rows) ** 2 + 1)
-            work, stack = np.empty(_PACKED + _STEP * (widest + 2 * _STEP)), np.empty(b * b * task.inverse_stack + 1)
+            size = (b * task.rows) ** 2
+            inverse, stack = (stacks.array, stacks.array[size:]) if task.whole else (np.empty(size + 1), _NOTHING)
+            arrays = blocks.reshape(-1), inverse, work.array, stack
             place = b, symbolic.tree.T, task.front, task.whole, _is_large(task, b)
-            core.sparse_invert(*place, *factor, *inherited.pop(task.front), blocks.reshape(-1), inverse, work, stack)
+            core.sparse_invert(*place, *factor, *inherited.pop(task.front), *arrays)
             inherited.update(dict.fromkeys(task.children, (task.rows, inverse)))
 
         _run(invert, reversed(symbolic.waves), b, workers, "inverting")
@@ -125,7 +135,7 @@ def factorise(symbolic: Symbolic, blocks: Floats, workers: int = 1) -> Factor:
     """Factorise a symmetric matrix on the analysed pattern; SolverError if it is not positive definite."""
     blocks = symbolic.pattern.checked_blocks(blocks)
     b, name = blocks.shape[1], "the sparse factorisation"
-    scratch = [task.factor_stack for task in symbolic.waves[0]]
+    scratch = max(task.factor_stack for task in symbolic.waves[0])
     in_flight = _most_in_flight(symbolic, lambda task: task.border**2, scratch, workers)
     require_memory(8 * b * b * (symbolic.stored_blocks + in_flight), name, _REMEDY)
     if b * np.max(symbolic.tree[:, PIVOTS] + symbolic.tree[:, BORDER]) > MOST_FRONT_ROWS:
@@ -133,12 +143,13 @@ def factorise(symbolic: Symbolic, blocks: Floats, workers: int = 1) -> Factor:
     panels = np.empty(b * b * symbolic.stored_blocks + 1)
     matrix = symbolic.order, symbolic.pattern.indptr, symbolic.slots, symbolic.lifts, blocks.reshape(-1)
     updates: dict[int, Floats] = {}
+    work = _Scratch(_PACKED + b * b * scratch)
 
     def eliminate(task: Task) -> None:
         below = [updates.pop(child) for child in task.children] or [_NOTHING, _NOTHING]
-        update, work = np.empty((b * task.border) ** 2 + 1), np.empty(_PACKED + b * b * task.factor_stack + 1)
+        update = np.empty((b * task.border) ** 2 + 1)
         place = b, symbolic.tree.T, task.front, task.whole, _is_large(task, b)
-        check(core.sparse_factor(*place, *matrix, *below, panels, update, work), name)
+        check(core.sparse_factor(*place, *matrix, *below, panels, update, work.array), name)
         updates[task.front] = update
 
     _run(eliminate, symbolic.waves, b, workers, "factorising")
