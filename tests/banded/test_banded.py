@@ -76,7 +76,12 @@ def covariate_case(name):
         covariates = np.column_stack([1e3 + np.random.default_rng(4).normal(size=90), 1e-4 * (x > 0.4)])
         covariates[:10] = covariates[25:35]
         y = y + covariates @ [2, 3e3]
-    return 40 * x + 1e3, np.column_stack([y, 1e3 * np.cos(11 * x) + 4e2 * np.random.default_rng(6).normal(size=90)]), weights, covariates
+    return (
+        40 * x + 1e3,
+        np.column_stack([y, 1e3 * np.cos(11 * x) + 4e2 * np.random.default_rng(6).normal(size=90)]),
+        weights,
+        covariates,
+    )
 
 
 @pytest.mark.parametrize("settings", [{}, {"smoothing": "gml"}, {"df": 9.5}, {"smoothing": 3.0}], ids=str)
@@ -126,6 +131,14 @@ def test_differences_within_sites_fix_an_interpolants_covariate():
     model = banded(smoothing=0).fit(x, 1 + x + covariates @ [2, 3], covariates=covariates)
     assert_allclose(model.covariate_coef_, [2, 3])
     assert model.df_ == pytest.approx(13)
+
+
+def test_a_saturated_interpolant_with_a_shared_site_has_leverages_of_one():
+    covariates = np.random.default_rng(0).normal(size=(4, 2))
+    model = banded(order=1, smoothing=0).fit(
+        [0, 0, 0.004, 0.8], [1, 2, 0, 5], [6e3, 4, 6e5, 3e-4], covariates=covariates
+    )
+    assert_allclose(model.leverage_, 1, rtol=1e-9)
 
 
 def test_a_long_series_of_order_one_matches_the_cosine_transform():

@@ -13,6 +13,14 @@ from .basis import ThinPlateBasis
 _LIGHTEST = 1e-60  # of the heaviest weight
 
 
+class Within(NamedTuple):
+    """The weighted variation of covariates and then responses within sites, which no spline can fit."""
+
+    directions: Floats  # (rows, r): an orthonormal basis for the covariates' variation
+    rows: Floats  # (r, columns): the variation along those
+    scatter: Floats  # (k,): the responses' sums of squares across them
+
+
 class Problem:
     """Pooled rows, with those that differ only in their covariates gathered at one site."""
 
@@ -42,17 +50,15 @@ class Problem:
         offsets = self.weights[:, None] * (columns - columns[self._firsts][self.site])
         return columns[self._firsts] + np.add.reduceat(offsets, self._firsts) / self.line.weights[:, None]
 
-    def within_sites(self, columns: Floats) -> tuple[Floats, Floats]:
-        """For covariates and then responses: a few rows that stand for the variation within sites, which no spline
-        can fit, and the responses' sums of squares that the covariates cannot fit either."""
+    def within_sites(self, columns: Floats) -> Within:
         c = self.covariates.shape[1]
         if not self.shared:
-            return columns[:0], np.zeros(columns.shape[1] - c)
+            return Within(columns[:, :0], columns[:0], np.zeros(columns.shape[1] - c))
         spread = np.sqrt(self.weights)[:, None] * (columns - self.gather(columns)[self.site])
         directions, strengths, _ = np.linalg.svd(spread[:, :c], full_matrices=False)
         directions = directions[:, strengths > 1e-11 * strengths.max(initial=0)]
         rows = directions.T @ spread
-        return rows, np.sum((spread - directions @ rows)[:, c:] ** 2, axis=0)
+        return Within(directions, rows, np.sum((spread - directions @ rows)[:, c:] ** 2, axis=0))
 
 
 def sizes_of(columns: Floats) -> Floats:
@@ -95,13 +101,15 @@ def solve(problem: Problem, smoothing: float, values: Floats, workers: int) -> S
         spare = fit.unfitted.sum(keepdims=True)
         return Solution(fit.derivatives, values[:0], fit.residuals, penalised, fit.leverage[:, None], spare)
 
-    within, scatter = problem.within_sites(columns)
+    directions, within, scatter = problem.within_sites(columns)
     whitened = np.vstack([within, fit.innovations])
     regression = _regress(whitened[:, :c])
     coefficients = regression.inverse_root @ (regression.basis.T @ whitened[:, c:])
     mix = np.vstack([-coefficients, np.eye(values.shape[1])])
     residuals = columns - means[problem.site] + fit.residuals[problem.site]
-    borrowed = problem.weights * np.sum((residuals[:, :c] @ regression.inverse_root) ** 2, axis=1)
+    # The covariates' residuals in the orthonormal basis; the part within sites is read from it, to avoid rounding.
+    between = np.sqrt(problem.weights)[:, None] * (fit.residuals[:, :c] @ regression.inverse_root)[problem.site]
+    borrowed = np.sum((between + directions @ regression.basis[: len(within)]) ** 2, axis=1)
     return Solution(
         np.einsum("iaj,ak->ikj", fit.derivatives, mix),
         coefficients,
@@ -123,7 +131,7 @@ class Posterior:
         ]
         if self._c:
             innovations = np.hstack([filters.innovations for filters in self._filters])
-            self._inverse_root = _regress(np.vstack([problem.within_sites(covariates)[0], innovations])).inverse_root
+            self._inverse_root = _regress(np.vstack([problem.within_sites(covariates).rows, innovations])).inverse_root
 
     def variance(self, points: Floats, covariates: Floats) -> Floats:
         smoothed, variances = zip(*(filters.at_points(points) for filters in self._filters), strict=True)

@@ -24,7 +24,7 @@ class Trials:
         self._line, self._count, self._workers = problem.line, count, workers
         self._c = c = problem.covariates.shape[1]
         self._columns = np.ascontiguousarray(problem.gather(columns))
-        within, unfitted = problem.within_sites(columns)
+        _, within, unfitted = problem.within_sites(columns)
         self._constant = np.vstack([within[:, :c].T @ within, np.sum(within**2, axis=0)])
         self._constant[c, c:] += scatter + unfitted
         self.least_df, self.most_df = self._line.order + c, len(self._line.sites) + len(within)
