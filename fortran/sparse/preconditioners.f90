@@ -227,7 +227,7 @@ contains
   pure subroutine thin_column(given, sizes, softness, threshold, root, column, length)
     integer, intent(in) :: given
     real(wp), intent(in) :: sizes(:), softness(3, 0:*), threshold, root(3, 3)
-    type(factor_block), intent(inout) :: column(*)
+    type(factor_block), intent(inout) :: column(:)
     integer, intent(out) :: length
     type(factor_block) :: held
     real(wp) :: least
