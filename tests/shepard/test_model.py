@@ -213,6 +213,7 @@ def test_too_few_sites_lower_the_degree_with_a_warning():
     [
         ({}, np.outer(np.arange(50), [1, 0.3]) + 0.1, InputError, "on a line"),
         ({}, POINTS[:2], InputError, "too few"),
+        ({"scale": [1, 1e200]}, layouts.lattice(20), InputError, "too thin"),
         ({"degree": 4}, POINTS, InputError, "degree"),
         ({"degree": 0, "robust": "huber"}, POINTS, InputError, "degree of 1 or more"),
         ({"robust": True}, POINTS, InputError, "robust"),

@@ -20,6 +20,7 @@ from .tree import Tree, bound_tree, build_tree, map_sites
 
 MOST_TERMS = 500
 MOST_NEIGHBOURS = 10_000
+THINNEST_AXIS = 1e-30  # cubes of lengths along it must not underflow
 EVERYWHERE = 1e100  # a radius that makes the weights global
 METHODS = (None, "huber", "ripple")  # in the order of fortran/shepard/safe_fits.f90
 
@@ -164,6 +165,10 @@ class Shepard(Model[ShepardSurface]):
                 f"too few sites for degree {degree} in {d} dimension{'s' * (d > 1)}: it needs "
                 f"{term_count(d, degree) + 1} and there are {u}, so the degree was lowered; add sites or set degree="
             )
+
+        spans = np.ptp(data.bounds, axis=0) / frame.lengths
+        if not spans.min() > THINNEST_AXIS:
+            raise InputError(f"one axis is {spans.min():.1g} times as long as another, too thin to measure; set scale=")
 
         tree = build_tree(_inward(frame, pooled.sites, "F"), workers)
         heights = tree.arrange(pooled.values)
