@@ -190,6 +190,13 @@ def test_bad_windows_are_named():
         NaturalNeighborSpline(window=[[-1, -1], [9, -1], [3, 3], [-1, 9]], missing="drop").fit(sites, y)
 
 
+@pytest.mark.parametrize(("units", "message"), [([1, 1e-12], "rescale"), (1e120, "units"), (1e-120, "units")])
+def test_unworkable_units_are_refused(units, message):
+    sites, y = scattered(20)
+    with pytest.raises(InputError, match=message):
+        NaturalNeighborSpline().fit(sites * units, y)
+
+
 def test_a_point_gives_the_same_bits_in_any_company():
     sites = grid(2500, None)
     model = NaturalNeighborSpline(smoothing=1e-5).fit(sites, wave(sites))

@@ -1,5 +1,6 @@
 """The surface between the sites, its gradient and its posterior variance. All are NaN outside the window."""
 
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from .._native import check, core
 from .._tessellation import Tessellation
 from .._threads import map_ranges
-from .._types import Floats
+from .._types import Floats, Ints
 
 _POINTS, _SORTED_POINTS = 8_192, 262_144  # in one thread's turn
+_SAMPLE, _TURN_SECONDS = 32, 0.1
 _CACHED_SITES = 2_000  # with more, scattered points repay sorting
 
 
@@ -42,20 +44,30 @@ def variances(mesh: Tessellation, covariance: Covariance, points: Floats, worker
 def _evaluate(
     mesh: Tessellation, routine: Any, fit: tuple[Any, ...], points: Floats, results: Floats, workers: int
 ) -> Floats:
+    """A point's result does not depend on the others, so they may be taken in any order and in turns of any size."""
+
     def fill(part: Floats, out: Floats) -> None:
         check(routine(*mesh.arrays, *mesh.curve, *fit, part.T, out.T), "evaluating the surface")
 
-    def fill_sorted(rows: slice) -> None:
-        order = np.argsort(core.tessellation_keys(points[rows].T, mesh.curve.square))
-        out = np.empty_like(results[rows])
-        fill(points[rows].take(order, axis=0), out)
-        results[rows][order] = out
+    def sort(rows: slice) -> Ints:
+        return rows.start + np.argsort(core.tessellation_keys(points[rows].T, mesh.curve.square))
 
+    def fill_sorted(rows: slice) -> None:
+        out = np.empty_like(results[rows])
+        fill(points.take(order[rows], axis=0), out)
+        results[order[rows]] = out
+
+    size = _POINTS
+    if len(points) > 16 * _SAMPLE:
+        # Between survey lines a point can have thousands of neighbours, and Ctrl-C waits for the turn to end.
+        sample, start = points[:: len(points) // _SAMPLE].copy(), time.perf_counter()
+        fill(sample, np.empty_like(results[: len(sample)]))
+        size = min(size, _SAMPLE + int(_TURN_SECONDS * _SAMPLE / (time.perf_counter() - start + 1e-9)))
     if len(mesh.sites) > _CACHED_SITES and len(points) > _POINTS and _jumps_about(points):
-        # A point's result does not depend on the others, so these parts may depend on the workers.
-        map_ranges(fill_sorted, len(points), min(_SORTED_POINTS, len(points) // workers + 1), workers)
+        order = np.concatenate(map_ranges(sort, len(points), _SORTED_POINTS, workers))
+        map_ranges(fill_sorted, len(points), size, workers)
     else:
-        map_ranges(lambda rows: fill(points[rows], results[rows]), len(points), _POINTS, workers)
+        map_ranges(lambda rows: fill(points[rows], results[rows]), len(points), size, workers)
     return results
 
 

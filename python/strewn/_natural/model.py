@@ -22,6 +22,7 @@ from .surface import NaturalSurface, lay_out
 
 _FEWEST_ITERATED_SITES = 2_000  # with fewer, "auto" factorises even to interpolate
 _PATIENCE = 300  # iterations, after which "auto" does so too
+_THINNEST = 1e-9  # the shorter extent over the longer
 _SHORTEST, _LONGEST = 1e-100, 1e100  # extents whose squares, the unit of smoothing, are in range
 
 
@@ -59,7 +60,7 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
     Notes
     -----
     Three distinct sites off a line make the solution unique. Interpolation takes time and memory in proportion to the
-    number of sites n. Smoothing takes n^1.5 time for each smoothing tried and n log n memory, some 5 GB for a
+    number of sites n. Smoothing takes n^1.5 time for each smoothing tried and n log n memory, some 4 GB for a
     million sites. Evaluation takes the same time for each point whatever n is.
 
     Standard errors are exact at the sites. Between them they use the covariances of neighbouring sites only.
@@ -102,9 +103,8 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         pooled = data.pooled
         require_spread(pooled.sites, 3)
         request.require_df_within(3, len(pooled.sites))
+        _require_workable(np.ptp(data.bounds, axis=0))
         frame = frame_for(data, remedy="rescaled columns of X")
-        if not _SHORTEST < frame.size < _LONGEST:
-            raise InputError(f"the sites span about {frame.size:.0e}; use units that bring that nearer to 1")
         corners = box_around(data.bounds) if self.window is None else _read_window(self.window)
         layout = lay_out(data, frame, corners)
         smoother = Smoother(layout.mesh, pooled.weights[layout.order], workers)
@@ -164,6 +164,16 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         if self.window is None:
             return super()._default_region()
         return np.array([self._fit.window.min(axis=0), self._fit.window.max(axis=0)])
+
+
+def _require_workable(extents: Floats) -> None:
+    if not _SHORTEST < extents.max() < _LONGEST:
+        raise InputError(f"the sites span {extents.max():.3g}; use units that bring that nearer to 1")
+    if extents.min() < _THINNEST * extents.max():
+        raise InputError(
+            f"the sites span {extents[0]:.3g} by {extents[1]:.3g}, so in these units they lie on a line; "
+            "rescale the columns of X"
+        )
 
 
 def _read_window(window: Any) -> Floats:
