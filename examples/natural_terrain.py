@@ -21,7 +21,7 @@ def main(folder: Path) -> None:
     sites, truth = np.column_stack([0.0745 * east.ravel(), 0.0925 * north.ravel()]), heights.ravel()  # in kilometres
     measured = truth + NOISE * np.random.default_rng(0).standard_normal(len(truth))
 
-    # GCV chooses about this smoothing, in some six times as long.
+    # GCV chooses about this smoothing, in several times as long.
     model = strewn.NaturalNeighborSpline(smoothing=2e-3).fit(sites, measured)
     print(f"root-mean-square error: {NOISE:.0f} m as measured, {np.std(model.fitted_ - truth):.1f} m after smoothing")
 
