@@ -4,8 +4,8 @@
 !> every site has a bounded tile, no circle is much larger than the window, and the hull is no special case.
 !> Everything counts from 0. Triangle t has the anticlockwise half-edges 3t, 3t + 1 and 3t + 2.
 module strewn_delaunay
-  use strewn_kinds, only: wp, i8
-  use strewn_predicates, only: orientation, in_circle
+  use strewn_kinds, only: wp, i8, eps
+  use strewn_predicates, only: exact_orientation, exact_in_circle
   use strewn_status, only: status_ok, status_no_memory, status_bad_argument
   implicit none
   private
@@ -230,5 +230,6 @@ contains
     end do
   end subroutine circumcentres
 
+  include "filters.inc"
   include "half_edges.inc"
 end module strewn_delaunay

@@ -1,13 +1,12 @@
-!> Exact signs of the orientation and in-circle determinants.
+!> Exact signs of the orientation and in-circle determinants, for the cases that filters.inc cannot settle.
 !>
-!> Each is first tried in floating point against a bound on its rounding error, and otherwise summed exactly
-!> as an expansion: doubles of rising size whose bits do not overlap (Shewchuk 1997). Coordinates must be
-!> zero or between 2**(-100) and 2**100 in size, so that nothing underflows or overflows.
+!> Each is summed as an expansion: doubles of rising size whose bits do not overlap (Shewchuk 1997). Coordinates
+!> must be zero or between 2**(-100) and 2**100 in size, so that nothing underflows or overflows.
 module strewn_predicates
-  use strewn_kinds, only: wp, eps
+  use strewn_kinds, only: wp
   implicit none
   private
-  public :: orientation, in_circle, flushed
+  public :: exact_orientation, exact_in_circle, flushed
 
   !> An exact difference of two coordinates.
   type :: difference
@@ -23,33 +22,6 @@ contains
 
     flushed = merge(0.0_wp, x, abs(x) < 2.0_wp**(-100))
   end function flushed
-
-  !> Positive if a, b, c turn anticlockwise, negative if clockwise, zero if they are in line.
-  pure real(wp) function orientation(a, b, c)
-    real(wp), intent(in) :: a(2), b(2), c(2)
-    real(wp) :: left, right
-
-    left = (a(1) - c(1))*(b(2) - c(2))
-    right = (a(2) - c(2))*(b(1) - c(1))
-    orientation = left - right
-    if (abs(orientation) < 2*eps*(abs(left) + abs(right))) orientation = exact_orientation(a, b, c)
-  end function orientation
-
-  !> Positive if d is inside the circle through the anticlockwise a, b, c, negative if outside, zero if on it.
-  pure real(wp) function in_circle(a, b, c, d)
-    real(wp), intent(in) :: a(2), b(2), c(2), d(2)
-    real(wp) :: p(2), q(2), r(2), pp, qq, rr
-
-    p = a - d
-    q = b - d
-    r = c - d
-    pp = p(1)**2 + p(2)**2
-    qq = q(1)**2 + q(2)**2
-    rr = r(1)**2 + r(2)**2
-    in_circle = pp*(q(1)*r(2) - q(2)*r(1)) + qq*(r(1)*p(2) - r(2)*p(1)) + rr*(p(1)*q(2) - p(2)*q(1))
-    ! The sizes of the six terms sum to no more than the bracket.
-    if (abs(in_circle) < 6*eps*(pp*qq + qq*rr + rr*pp)) in_circle = exact_in_circle(a, b, c, d)
-  end function in_circle
 
   pure real(wp) function exact_orientation(a, b, c)
     real(wp), intent(in) :: a(2), b(2), c(2)

@@ -52,6 +52,7 @@ def smooth_by_iteration(
     scales = np.sqrt(penalty.diagonal(blocks))[:, :, None]
     near_data = np.abs(from_data / scales).max(axis=(0, 1)) < np.abs(from_plane / scales).max(axis=(0, 1))
     forces = np.where(near_data, from_data, from_plane)
+    tol = _for_wide_gaps(tol, residuals, forces / scales)
     change, iterations = conjugate_gradients(
         penalty.pattern, blocks, forces, preconditioner, tol, max_iterations=MOST_ITERATIONS, coordinates=penalty.sites
     )

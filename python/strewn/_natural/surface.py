@@ -121,6 +121,16 @@ class NaturalSurface(SmoothSurface, tag="natural"):
         return gcv
 
     @lazy
+    def variance(self) -> Floats:
+        """rss/(n − df), by a form that does not cancel where the fit all but interpolates."""
+        spare = len(self.fitted) - self.df
+        variance = np.divide(self.rss, spare, out=np.zeros_like(spare), where=spare >= _LOST)
+        for response in np.flatnonzero((spare < _LOST) & (self.smoothing > 0)).tolist():
+            _, squares, rate = self._rates.get(response, (0, 0, 1))
+            variance[response] = self.smoothing[response] / self.frame.size**2 * squares / rate
+        return variance
+
+    @lazy
     def _noise(self) -> Floats:
         """The variance that scales the posterior. That of the noise over the smoothing has a limit at interpolation."""
         noise = self.variance.copy()
