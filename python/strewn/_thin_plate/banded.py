@@ -191,8 +191,10 @@ def fit_banded(data: Observations, basis: ThinPlateBasis, request: Request, work
     with np.errstate(over="ignore"):
         own = problem.own_smoothing(smoothing / basis.unit)
     fit, sizes = responses.solve(own, workers), responses.sizes
-    if not np.isfinite(fit.derivatives).all():
-        raise SolverError(f"the gaps between sites are too uneven for order {m}; use more smoothing or a lower order")
+    # Leverages that no hat matrix can have show that rounding has taken over.
+    possible = fit.leverage.max() <= 1 + 1e-6 and fit.leverage.sum(axis=0).min() > m + c - 1e-5
+    if not (possible and np.isfinite(fit.derivatives).all()):
+        raise SolverError(f"the gaps between sites, or the weights, are too uneven for order {m}; use a lower order")
     misfit = np.einsum("i,ik->k", problem.weights, fit.residuals**2)
     exact = (smoothing == 0) & (not problem.shared)
     surface = BandedSurface(
