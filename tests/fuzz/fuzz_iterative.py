@@ -49,9 +49,9 @@ def fit_case(random: np.random.Generator) -> None:
         return
     assert np.isfinite(found).all() and np.isfinite(errors).all()
     assert model.leverage_.min() >= 0 and model.leverage_.max() <= 1 + 1e-12
-    # Sites that were pooled lie a little way from their centre.
-    if len(model._fit.centres) == n:
-        assert np.abs(found - model.fitted_).max() <= 1e-4 * (np.ptp(values) + np.ptp(found))
+    pooled = model._fit.data.pooled
+    found = model.predict(pooled.sites, covariates=None if covariates is None else pooled.covariates)[pooled.group]
+    assert np.abs(found - model.fitted_).max() <= 1e-4 * (np.ptp(values) + np.ptp(found))
 
 
 def case(random: np.random.Generator) -> None:

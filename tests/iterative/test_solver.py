@@ -113,6 +113,20 @@ def test_weights_of_very_unlike_size(heavy):
     assert model.df_ == pytest.approx(exact.df_, rel=0.03)
 
 
+def test_the_search_stays_above_smoothings_that_cannot_be_solved(monkeypatch):
+    solve = iterative_system.System.solve
+
+    def fragile(system, *arguments):
+        if system.smoothing < 1e-5:
+            raise SolverError("rounding")
+        return solve(system, *arguments)
+
+    sites, values = scattered(200, noise=0.1)
+    expected = iterative().fit(sites, values).gcv_
+    monkeypatch.setattr(iterative_system.System, "solve", fragile)
+    assert iterative().fit(sites, values).gcv_ == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_plane_needs_no_iterations():
     sites = scattered(700)[0]
     with pytest.warns(StrewnWarning, match="upper limit"):

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from .._threads import map_ranges, map_tasks
@@ -99,17 +99,15 @@ class MultiscaleBasis:
         """
         plain, count = self._hierarchy, len(self._hierarchy.totals)
         ghosts = plain.voids()[:_MOST_GHOSTS]
+        if not len(ghosts):
+            return self
         everything = np.vstack([plain.centroids, ghosts])
         totals = np.concatenate([plain.totals, np.full(len(ghosts), np.inf)])
         hierarchy = Hierarchy(Clusters(np.arange(len(totals)), everything, totals), self._smoothing, _REACH)
         blocks = _contrasts(hierarchy, self._workers)
         sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
-        factor = splu(
-            sum(side.T @ side for side in sides).tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        gram = csc_array(sum(side.T @ side for side in sides))
+        factor = splu(gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
         def eliminate(contrasts: list[Floats]) -> list[Floats]:
             heights = factor.solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))

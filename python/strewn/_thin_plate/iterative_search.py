@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import SolverError
 from .._progress import Progress
 from .._search import Trial, _match, choose_smoothing
 from .._smoothing import Request, Search
@@ -32,9 +33,11 @@ class Trials:
         self._values = np.vstack([values, trend.removed_from(draw_probes(sites.weights, fewest_probes))])
         self._solutions: dict[float, State] = {}
         self.outcomes: dict[float, Outcome] = {}
+        self.latest = 0.0  # the smoothing last tried
 
     def __call__(self, smoothing: float) -> Outcome:
         if smoothing not in self.outcomes:
+            self.latest = smoothing
             self.outcomes[smoothing] = self._run(smoothing)
         return self.outcomes[smoothing]
 
@@ -83,6 +86,21 @@ def smoothing_limits(sites: Sites) -> tuple[float, float, float]:
 def choose(trials: Trials, request: Request, count: int, scatter: Floats) -> tuple[Floats, Search]:
     """The smoothing for each response, and the trials; ``count`` observations left ``scatter`` when pooled."""
     low, start, high = smoothing_limits(trials.sites)
+    if request.rule == "df":
+        low, high = max(1e-6 * low, 1e-17 * high), 1e6 * high
+    while True:
+        try:
+            return _search(trials, request, count, scatter, low, max(start, low), high)
+        except SolverError:
+            # Very close sites make the lightest smoothings unsolvable; the search goes on above them.
+            low = 30 * max(trials.latest, low)
+            if low > 1e-6 * high:
+                raise
+
+
+def _search(
+    trials: Trials, request: Request, count: int, scatter: Floats, low: float, start: float, high: float
+) -> tuple[Floats, Search]:
     n, unpenalised = trials.sites.null.shape
 
     if request.rule == "gcv":
@@ -106,7 +124,6 @@ def choose(trials: Trials, request: Request, count: int, scatter: Floats) -> tup
         return odds(outcome.df, count) - math.log(outcome.penalty[j] / (scatter[j] + outcome.misfit[j]))
 
     if request.rule == "df":
-        low, high = max(1e-6 * low, 1e-17 * high), 1e6 * high
         root = _root(trials, lambda outcome: odds(outcome.df, n) - odds(request.target, n), low, start, high)
         chosen = np.full(len(scatter), root)
     else:

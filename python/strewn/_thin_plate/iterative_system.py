@@ -179,6 +179,8 @@ class System:
                 direction, image = direction[going], image[going]
                 continue
             history.append(np.max(missed / allowed))
+            if history[-1] > 1e8 * min(history):  # rounding has made the equations indefinite
+                break
             progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
             if self._best is self.precondition and _is_slow(history):
                 self._best = Preconditioner(self._best.basis.with_ghosts(), self.trend.rows[3:], self.sites.weights)
