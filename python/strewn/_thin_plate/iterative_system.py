@@ -208,8 +208,8 @@ class System:
 
 
 def _is_slow(history: list[float]) -> bool:
-    """Whether a residual still far from its goal has lately done no better than halve with each iteration."""
-    return len(history) > 6 and history[-1] > max(history[-5] / 16, 100)
+    """Whether a residual still far from its goal falls so slowly that a better preconditioner will repay its cost."""
+    return len(history) > 12 and history[-1] > max(history[-9] / 64, 100)
 
 
 def _rounding(sizes: Floats, coefficients: Floats) -> Floats:
