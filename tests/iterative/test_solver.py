@@ -118,7 +118,7 @@ def test_the_search_stays_above_smoothings_that_cannot_be_solved(monkeypatch):
     solve = iterative_system.System.solve
 
     def fragile(system, *arguments):
-        if system.smoothing < 1e-5:
+        if system.smoothing < 1e-6:  # well below the best
             raise SolverError("rounding")
         return solve(system, *arguments)
 
