@@ -5,7 +5,7 @@ rows <- read.csv(arguments[2])
 q <- as.integer(arguments[3])
 suppressMessages(library(sub("-.*", "", arguments[1]), character.only = TRUE))
 set.seed(1)
-rows$place <- I(cbind(rows$lat, rows$lon))
+if (!is.null(rows$lat)) rows$place <- I(cbind(rows$lat, rows$lon))
 side <- round(sqrt(q))
 years <- 4  # functions of time in mgcv's interaction, which has q coefficients in all
 

@@ -18,6 +18,11 @@ Table = dict[str, np.ndarray]
 CLIMATE = "ordinal(year) * sphere(lon, lat)"
 
 
+@functools.cache
+def yardstick() -> float:
+    return eigh_seconds(4000)
+
+
 def climate(stations: int, count: int) -> Table:
     """Winter temperatures over 30 years, with gaps: a mean field, warming that varies by place, and weather."""
     random = np.random.default_rng(0)
@@ -69,7 +74,7 @@ def carbon_dioxide() -> Iterator[Figure]:
         return
     rows = np.loadtxt(Path(folder) / "data/co2.csv", delimiter=",", skiprows=1)
     ours = seconds(lambda: strewn.SphericalSpline(knots=2000).fit(rows[:, :2], rows[:, 2]), 1)
-    yield ratio(f"Sphere: CO2 at {len(rows):,} places, 2,000 knots, GCV", ours, eigh_seconds(4000), "eigh at 4,000", 2)
+    yield ratio(f"Sphere: CO2 at {len(rows):,} places, 2,000 knots, GCV", ours, yardstick(), "eigh at 4,000", 2)
 
 
 def timed_climate() -> tuple[float, float, int]:
@@ -80,7 +85,7 @@ def timed_climate() -> tuple[float, float, int]:
 def space_by_time() -> Iterator[Figure]:
     (ours, missed, knots), peak, _ = in_fresh_process(timed_climate)
     case = "ANOVA: 1,000 stations, 30 years, 23,000 values"
-    yield ratio(f"{case}, GCV", ours, eigh_seconds(4000), "eigh at 4,000", 5)
+    yield ratio(f"{case}, GCV", ours, yardstick(), "eigh at 4,000", 5)
     yield Figure(
         f"{case}, peak memory", peak / 1e9, "GB", 4, f"{knots} knots a part; error {missed:.2f} for noise of 1"
     )
