@@ -86,6 +86,16 @@ def test_predict_takes_covariates_and_several_responses(strewn_command):
     np.testing.assert_allclose(read_csv("p.csv")["value_1"], model.fitted_[:, 1])
 
 
+def test_predict_gives_a_formula_its_columns_by_name(strewn_command):
+    sites, width = cobar()
+    table = {"level": 10 + 5 * (np.arange(38) % 3), "x": sites[:, 0]}
+    model = strewn.AnovaSpline("x + factor(level)", df=6).fit(table, width)
+    model.save("m.npz")
+    np.savetxt("rows.csv", np.column_stack(list(table.values())), delimiter=",", header="Level,x")
+    assert strewn_command("predict m.npz rows.csv -o p.csv").status == 0
+    np.testing.assert_allclose(read_csv("p.csv")["value"], model.fitted_)
+
+
 def test_compare_ranks_by_held_out_error(strewn_command):
     run = strewn_command("compare cobar.csv --folds 38 --smoothing 10 --methods shepard,tps,natural-neighbour")
     ranked = re.findall(r"^  \d +(\S+) +(\S+)", run.out, re.MULTILINE)

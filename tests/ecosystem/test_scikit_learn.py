@@ -49,6 +49,7 @@ BY_DESIGN = {
 # Many checks use 3 to 30 columns and a few rows. A planar model takes two columns, and a spline needs more sites
 # than its polynomial has terms. Such a check must end in that refusal, and is then run on two of its columns.
 UNSUITABLE_DATA = "needs X with 2 columns|too few sites|columns and the limit"
+NOT_ON_THE_GLOBE = "latitudes beyond"  # some checks draw X near 100
 ON_TWO_COLUMNS = {
     "check_n_features_in_after_fitting": "it counts the columns that were cut off",
     "check_regressors_train": "the column that explains its y was cut off",
@@ -75,7 +76,8 @@ def failures(model):
         warnings.simplefilter("ignore")
         results = check_estimator(model, on_fail=None)
     assert len(results) > 50
-    return {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"}
+    failed = {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"}
+    return {check: error for check, error in failed.items() if NOT_ON_THE_GLOBE not in f"{error} {error.__cause__}"}
 
 
 @pytest.mark.parametrize("name", MODELS)
