@@ -55,7 +55,7 @@ CASES = {
     "kernel-multiquadric": lambda: strewn.KernelSpline("multiquadric", smoothing=0).fit(PLANE, TWO),
     "sphere": lambda: strewn.SphericalSpline(df=12).fit(GLOBE, Y),
     "sphere-knots": lambda: strewn.SphericalSpline(df=9, order=3, knots=15).fit(GLOBE, TWO),
-    "sphere-patch": lambda: strewn.SphericalSpline(df=12, order=3).fit(PLANE, Y),
+    "sphere-patch": lambda: strewn.SphericalSpline(df=12, order=4).fit(PLANE / 10, Y),
     "sphere-vector": lambda: strewn.SphericalVectorSpline().fit(GLOBE, TWO),
     "anova": lambda: strewn.AnovaSpline("a * b + linear(c)").fit(TABLE, Y),
     "anova-binomial": lambda: strewn.AnovaSpline("plane(a, b) + factor(g)", family="binomial").fit(TABLE, Y > 0),

@@ -59,5 +59,10 @@ def _is_code(code: float, count: int, others: Floats, *, coordinate: bool) -> bo
     # A measurement lies among the others, and is no more frequent than they are.
     apart = gap > spread * min(1, max(0.05, 10 / len(others)))
     wrong_sign = code < 0 <= low
-    frequent = count > 2 and count > 3 * np.unique(others, return_counts=True)[1].max()
-    return None if apart or wrong_sign or frequent else False
+    return None if apart or wrong_sign or (count > 2 and count > 3 * _most_repeats(others, code, spread)) else False
+
+
+def _most_repeats(others: Floats, code: float, spread: float) -> int:
+    """Of any one value; in a long column, of those near the code, which spares sorting it all."""
+    near = others[(others > code - spread / 100) & (others < code + spread / 100)]
+    return int(np.unique(near if len(near) >= 1000 else others, return_counts=True)[1].max())
