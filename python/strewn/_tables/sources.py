@@ -55,8 +55,8 @@ def read_file(path: str) -> Text:
             memory.madvise(mmap.MADV_HUGEPAGE)
 
         def fill(part: slice) -> bool:
-            count = os.preadv(file.fileno(), [piece := np.frombuffer(memory, np.int8)[part]], part.start)
-            return count == len(piece) and piece.min() > 0
+            piece = np.frombuffer(memory, np.int8)[part]
+            return os.preadv(file.fileno(), [piece.data], part.start) == len(piece) and piece.min() > 0
 
         plain = all(map_ranges(fill, size, PIECE_BYTES, count_workers())) and memory[-1:] != b"\x1a"
         return memory if plain else file.read()
