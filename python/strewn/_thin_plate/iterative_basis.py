@@ -15,6 +15,9 @@ _NEIGHBOURS = 24
 _SLOPE_NEIGHBOURS = 9
 _COARSENESS = 1.0
 _REACH = 1.0
+# Far neighbours pull each cluster's slope a little towards theirs. Among this many sites those pulls add up and
+# slow the solve, so the neighbours are then the nearest, and the corners count only where those fix no slope.
+_MANY_SITES, _CORNER_DOUBT = 200_000, 1e3
 _ROWS_A_TASK = 1 << 13
 _MOST_GHOSTS = 30_000
 
@@ -56,7 +59,8 @@ class MultiscaleBasis:
 
     def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
         self._workers, self._smoothing = workers, smoothing
-        self._hierarchy = hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
+        reach = 0.0 if smoothing and len(sites) > _MANY_SITES else _REACH
+        self._hierarchy = hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, reach)
         count, self._labels = len(hierarchy.totals), hierarchy.labels
         self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
         self._contrasts = _contrasts(hierarchy, workers)
@@ -74,6 +78,9 @@ class MultiscaleBasis:
         """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
         labels, count = hierarchy.labels, len(hierarchy.totals)
         shared = np.flatnonzero(np.bincount(labels) > 1)
+        doubt = _CORNER_DOUBT * (len(sites) > _MANY_SITES) * (hierarchy.ranks <= CORNERS)
+        hierarchy = copy.copy(hierarchy)
+        hierarchy.nuggets = hierarchy.nuggets + doubt
         columns, slopes, _ = hierarchy.splines(
             hierarchy.centroids[shared], _SLOPE_NEIGHBOURS, self._workers, derivative=1
         )
