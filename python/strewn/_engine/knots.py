@@ -67,6 +67,7 @@ def _adaptive_knots(basis: Basis, pooled: Pooled, workers: int) -> Floats:
     if len(candidates) <= tied:
         return candidates
     # A few anchors absorb the side conditions, so that each other candidate is a function by itself.
+    constraints = np.linalg.qr(constraints)[0]  # so that the anchors do not depend on the axes
     order = qr(constraints.T, mode="r", pivoting=True)[1] if tied else np.arange(len(candidates))
     candidates, constraints = candidates[order], constraints[order]
     shares = np.linalg.lstsq(constraints[:tied].T, constraints[tied:].T, rcond=None)[0]
