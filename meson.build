@@ -10,6 +10,9 @@ py = import('python').find_installation(pure: false)
 # -frecursive keeps local arrays off static storage, so that threads can share the kernels.
 add_project_arguments('-frecursive', '-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math',
   '-fimplicit-none', language: 'fortran')
+# The first lets public procedures be inlined; gfortran gives the warning for every allocatable array's bounds.
+add_project_arguments(meson.get_compiler('fortran').get_supported_arguments('-fno-semantic-interposition',
+  '-Wno-maybe-uninitialized'), language: 'fortran')
 if get_option('checked')
   add_project_arguments('-fcheck=bounds,do,mem,pointer', '-finit-real=snan', '-finit-integer=-2000000000',
     '-finit-derived', '-fsanitize=address', '-g', language: 'fortran')

@@ -1,19 +1,19 @@
 # Each folder adds its files to these lists.
-loops = []     # modules named strewn_*_loops: compiled once for each vector level
+loops = []           # modules named strewn_*_loops: compiled once for each vector level
+unrolled_loops = []  # the same, where long chains of dependent operations gain from interleaved iterations
 numerics = []
-bindings = []  # the only code that f2py sees
+bindings = []        # the only code that f2py sees
 
 subdir('base')
 folders = ['kernels', 'gcv', 'gcvpack', 'search', 'shepard']  # all that the netlib library needs
 if get_option('python')
-  folders += ['tessellation', 'sparse', 'natural', 'multipole', 'iterative', 'banded', 'window', 'sphere', 'anova',
-              'table']
+  folders += ['tessellation', 'sparse', 'natural', 'multipole', 'iterative', 'banded', 'window', 'areal',
+              'stationary', 'sphere', 'anova', 'table']
 endif
 foreach folder : folders
   subdir(folder)
 endforeach
 
-fs = import('fs')
 write_lapack = [py, files('generate/lapack_module.py')]
 write_variant = [py, files('generate/vector_variants.py')]
 
@@ -30,17 +30,22 @@ endif
 base_library = static_library('base', base, fortran_args: '-ffp-contract=off', pic: true,
   c_args: vector_levels.has_key('v3') ? '-DSTREWN_X86_LEVELS' : [])
 
+unrolling = meson.get_compiler('fortran').get_supported_arguments('-funroll-loops', '-fschedule-insns',
+  '-fsched-pressure')
 loop_libraries = []
-foreach level, flags : vector_levels
-  copies = []
-  foreach source : loops
-    copies += custom_target(input: source, output: '@BASENAME@_' + level + '.f90',
-      command: [write_variant, 'copy', '@OUTPUT@', '@INPUT@', '--levels', level])
+foreach name, group : {'loops_': [loops, []], 'unrolled_': [unrolled_loops, unrolling]}
+  foreach level, flags : vector_levels
+    copies = []
+    foreach source : group[0]
+      copies += custom_target(input: source, output: '@BASENAME@_' + level + '.f90',
+        command: [write_variant, 'copy', '@OUTPUT@', '@INPUT@', '--levels', level])
+    endforeach
+    loop_libraries += static_library(name + level, copies, fortran_args: [flags, group[1]], pic: true,
+      include_directories: 'kernels', link_with: base_library)
   endforeach
-  loop_libraries += static_library('loops_' + level, copies, fortran_args: flags, pic: true,
-    include_directories: 'kernels', link_with: base_library)
 endforeach
 
+loops += unrolled_loops
 foreach source : loops
   numerics += custom_target(input: source, output: '@BASENAME@_dispatch.f90',
     command: [write_variant, 'dispatch', '@OUTPUT@', '@INPUT@', '--levels', vector_levels.keys()])

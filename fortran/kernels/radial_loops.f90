@@ -126,13 +126,13 @@ contains
     integer :: i, reached
 
     if (power == 2) then
-      !$omp simd simdlen(16)
+      !$omp simd
       do i = 1, n
         form(i) = (a*inline_log(r2(i)) + b)*r2(i)
       end do
       return
     else if (mod(power, 2) == 0) then
-      !$omp simd simdlen(16)
+      !$omp simd
       do i = 1, n
         form(i) = a*inline_log(r2(i)) + b
       end do

@@ -9,8 +9,7 @@ if not lapack.found()
   lapack = [dependency('lapack'), dependency('blas')]
 endif
 
-internals = static_library('internals', numerics, system_lapack, pic: true,
-  fortran_args: [numerics_args, '-Wno-maybe-uninitialized'],  # gfortran says so of allocatable arrays' bounds
+internals = static_library('internals', numerics, system_lapack, pic: true, fortran_args: numerics_args,
   link_with: [base_library, loop_libraries])
 
 # Only netlib_sources export symbols, so no name in an old program can clash with the code beneath them.

@@ -1,25 +1,41 @@
 """Smooth surfaces, with error bars, from scattered measurements."""
 
-import importlib
-import importlib.util
-
+from . import gcvpack, kernels, sheppack
+from ._anova import AnovaSpline
+from ._archive import load
 from ._errors import InputError, SolverError, StrewnWarning, TooLargeError
+from ._finite_window import FiniteWindowSpline
+from ._histospline import Histospline
+from ._kernel_spline import KernelSpline
 from ._native import vector_variant
+from ._natural import NaturalNeighborSpline
+from ._shepard import Shepard
+from ._sphere import SphericalSpline, SphericalVectorSpline
+from ._thin_plate import ThinPlateSpline
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SolverError", "StrewnWarning", "TooLargeError", "vector_variant"]
+__all__ = [
+    "AnovaSpline",
+    "FiniteWindowSpline",
+    "Histospline",
+    "InputError",
+    "KernelSpline",
+    "NaturalNeighborSpline",
+    "Shepard",
+    "SolverError",
+    "SphericalSpline",
+    "SphericalVectorSpline",
+    "StrewnWarning",
+    "ThinPlateSpline",
+    "TooLargeError",
+    "gcvpack",
+    "kernels",
+    "load",
+    "sheppack",
+    "vector_variant",
+]
 
-for _module, _names in {
-    "_thin_plate": ["ThinPlateSpline"],
-    "_shepard": ["Shepard"],
-    "_natural": ["NaturalNeighborSpline"],
-    "_finite_window": ["FiniteWindowSpline"],
-    "_histospline": ["Histospline"],
-    "_kernel_spline": ["KernelSpline"],
-    "_sphere": ["SphericalSpline", "SphericalVectorSpline"],
-    "_anova": ["AnovaSpline"],
-    "_archive": ["load"],
-}.items():
-    if importlib.util.find_spec(f"strewn.{_module}"):
-        _found = importlib.import_module(f"strewn.{_module}")
-        globals().update({_name: getattr(_found, _name) for _name in _names if hasattr(_found, _name)})
+# Pickles then name the public path, which will not move.
+for _name in __all__:
+    if callable(globals()[_name]):
+        globals()[_name].__module__ = __name__

@@ -25,9 +25,6 @@ class NotFittedError(InputError, AttributeError):
     """The model was used before ``fit``. An AttributeError too, so that ``hasattr`` works."""
 
 
-for _public in (InputError, TooLargeError, SolverError, StrewnWarning):
-    _public.__module__ = "strewn"
-
 
 def warn(message: str) -> None:
     """Give a StrewnWarning that points at the caller's own line."""

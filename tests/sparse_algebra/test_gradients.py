@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import strewn
 from scipy.linalg import block_diag
-from sparse.graphs import delaunay_pattern, matrix_of, pattern_of, random_blocks, rows_of, sites
+from sparse_algebra.graphs import delaunay_pattern, matrix_of, pattern_of, random_blocks, rows_of, sites
 from strewn._sparse import PRECONDITIONERS, conjugate_gradients
 
 XY = sites("uniform", 60)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import strewn
-from sparse.graphs import LAYOUTS, delaunay_pattern, graph, matrix_of, pattern_of, random_blocks, rows_of, sites
+from sparse_algebra.graphs import LAYOUTS, delaunay_pattern, graph, matrix_of, pattern_of, random_blocks, rows_of, sites
 from strewn import _memory
 from strewn._sparse import Pattern, analyse, cholesky, factorise, symbolic
 
