@@ -69,6 +69,11 @@ def all_finite(array: Floats) -> bool:
     return array.size == 0 or (math.isfinite(array.min()) and math.isfinite(array.max()))
 
 
+def binary_size(columns: Floats) -> Floats:
+    """A power of two for each column. Dividing by it is exact, and keeps squares from underflowing."""
+    return np.ldexp(1.0, np.frexp(np.abs(columns).max(axis=0))[1])
+
+
 def name_rows(bad: ArrayLike) -> str:
     rows = np.flatnonzero(bad)
     listed = ", ".join(map(str, rows[:5]))

@@ -206,22 +206,28 @@ class SmoothingModel(Model[Fit]):
 
 
 def _warn_about_choice(surface: SmoothSurface, search: Search) -> None:
-    data, n = surface.data, len(surface.fitted)
-    remedy = "set df= or smoothing=, chosen by blocked cross-validation"
+    data = surface.data
     if np.ptp(data.values, axis=0).max() == 0:
         return
     for response, (df, limit) in enumerate(zip(surface.df, search.at_limit, strict=True)):
-        took = f"{search.rule.upper()} took {df:.4g} df of {n}" + ("" if data.single else f" for response {response}")
-        if limit < 0 or df > NEAR_INTERPOLATION * n:
-            where = "at the lower limit of its search" if limit < 0 else "close to interpolation"
-            warn(f"{took}, {where}. Exact data can use smoothing=0; if the errors are correlated, {remedy}")
-        elif limit > 0:
-            warn(
-                f"{took}, at the upper limit of its search: it sees only a trend and noise. "
-                "For a more flexible surface set df= or smoothing="
-            )
-        elif df > SUSPECT_ON_TRACKS * n and _on_tracks(data):
-            warn(f"{took} on sites that lie along tracks, and may be fitting noise correlated along them; {remedy}")
+        chooser = search.rule.upper() + ("" if data.single else f", for response {response},")
+        warn_if_suspect(chooser, df, len(surface.fitted), data, limit)
+
+
+def warn_if_suspect(chooser: str, df: float, count: int, data: Observations, at_limit: int = 0) -> None:
+    """Warn if a search that took ``df`` of ``count`` may have gone wrong."""
+    took = f"{chooser} took {df:.4g} df of {count}"
+    remedy = "set df= or smoothing=, chosen by blocked cross-validation"
+    if at_limit < 0 or df > NEAR_INTERPOLATION * count:
+        where = "at the lower limit of its search" if at_limit < 0 else "close to interpolation"
+        warn(f"{took}, {where}. Exact data can use smoothing=0; if the errors are correlated, {remedy}")
+    elif at_limit > 0:
+        warn(
+            f"{took}, at the upper limit of its search: it sees only a trend and noise. "
+            "For a more flexible surface set df= or smoothing="
+        )
+    elif df > SUSPECT_ON_TRACKS * count and _on_tracks(data):
+        warn(f"{took} on sites that lie along tracks, and may be fitting noise correlated along them; {remedy}")
 
 
 def _on_tracks(data: Observations, neighbours: int = 8) -> bool:

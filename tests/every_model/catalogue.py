@@ -98,16 +98,16 @@ ENTRIES = [
     Line("banded", "ThinPlateSpline", {"solver": "banded"}, lacks=("rotation", "collinear", "unlike axes", "grid")),
     Entry("natural", "NaturalNeighborSpline", {"solver": "cholesky"}, lacks=("rotation",)),
     Entry("natural-cg", "NaturalNeighborSpline", {"solver": "cg"}, accuracy=1e-5, lacks=("rotation",)),
-    Entry("window", "FiniteWindowSpline", accuracy=1e-6),
+    # With finitely many extra functions, the penalty only approaches the roughness over the window.
+    Entry("window", "FiniteWindowSpline", accuracy=1e-6, lacks=("exact penalty",)),
     Entry(
         "multiquadric",
         "KernelSpline",
         {"kernel": "multiquadric"},
-        degree=0,
         accuracy=1e-6,
-        lacks=("collinear", "rotation"),
+        lacks=("rotation",),
     ),
-    Entry("matern", "KernelSpline", {"kernel": "matern"}, degree=0, accuracy=1e-6, lacks=("collinear", "rotation")),
+    Entry("matern", "KernelSpline", {"kernel": "matern"}, accuracy=1e-6, lacks=("rotation",)),
     Areas("areal", "Histospline", lacks=("rotation", "rows")),
     Globe("sphere", "SphericalSpline", degree=0, lacks=PLANE),
     Wind("wind", "SphericalVectorSpline", degree=-1, accuracy=1e-5, lacks=(*PLANE, "gradient", "df")),
@@ -126,5 +126,5 @@ ENTRIES = [
 
 def every_model(*properties):
     """Runs a test on each entry that has all these properties."""
-    entries = [entry for entry in ENTRIES if not set(properties) & set(entry.lacks) and hasattr(strewn, entry.kind)]
+    entries = [entry for entry in ENTRIES if not set(properties) & set(entry.lacks)]
     return pytest.mark.parametrize("entry", entries, ids=lambda entry: entry.name)

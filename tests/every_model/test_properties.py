@@ -54,6 +54,12 @@ def test_origin_and_units_do_not_matter(entry, seed):
     assert_allclose((moved - 300) / 1000, entry.surface(X, y, P), rtol=0, atol=entry.accuracy)
 
 
+@every_model("smoothing", "df")
+def test_tiny_values_get_the_same_smoothing(entry):
+    X, y = sample(7)
+    assert_allclose(2.0**600 * entry.surface(X, y / 2.0**600, P), entry.surface(X, y, P), rtol=0, atol=entry.accuracy)
+
+
 @every_model("rotation")
 @seeded
 def test_rotation_does_not_matter(entry, seed):
@@ -105,7 +111,7 @@ def test_learned_values_agree_with_each_other(entry):
     assert_allclose(again.fitted_, model.fitted_, rtol=0, atol=entry.accuracy)
 
 
-@every_model("smoothing", "df")
+@every_model("smoothing", "df", "exact penalty")
 def test_the_fit_minimises_rss_plus_smoothing_times_roughness(entry):
     X, y = sample(4)
     X = X * (1 if "units" in entry.lacks else 37)

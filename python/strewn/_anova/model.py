@@ -204,7 +204,10 @@ def _require_independent(layout: AnovaLayout, null: Floats) -> None:
         )
     if (column := dependent_column(null)) is not None:
         label = next(term.label for term in layout.terms if column < term.columns.stop)
-        raise InputError(f"the trend of the term {label} is a combination of the terms before it; leave one out")
+        raise InputError(
+            f"the trend of the term {label} is a combination of the terms before it (the rows lie on a line or "
+            "plane); leave one out"
+        )
 
 
 def _warn_if_crowded(layout: AnovaLayout, design: Design, partial: list[bool], fits: list[Outcome]) -> None:

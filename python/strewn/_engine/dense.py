@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import binary_size
 from .._errors import InputError, SolverError
 from .._memory import require_memory
 from .._native import NOT_DEFINITE, check, core
@@ -90,8 +91,7 @@ def solve(
     # The engine sees weights and values of about unit size.
     heaviest = weights.max()
     roots = np.sqrt(weights / heaviest)
-    size = np.maximum(np.abs(values).max(axis=0), np.sqrt(scatter / heaviest))
-    size = np.ldexp(1.0, np.frexp(size)[1])
+    size = binary_size(np.vstack([values, np.sqrt(scatter / heaviest)]))
     columns = roots[:, None] * null
 
     def attempt(jitter: float, monitor: Floats) -> tuple:

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import warn
 from .._observations import Pooled
 from .._plot import plot_search
 from .._records import lazy
-from .._smoothing import NEAR_INTERPOLATION, Request, Search, SmoothSurface
+from .._smoothing import Request, Search, SmoothSurface, warn_if_suspect
 from .._threads import count_workers, map_ranges
 from .._types import Floats
 from . import dense
@@ -205,12 +204,8 @@ def fit_parts(
 
 def warn_if_rough(surface: PartsSurface) -> None:
     """After a search for the smoothing."""
-    n = surface.pooled.count
-    if surface.known_df is not None and surface.centres and (df := surface.known_df.max()) > NEAR_INTERPOLATION * n:
-        warn(
-            f"the search for the smoothing took {df:.4g} df of {n}, close to interpolation. If the errors are "
-            "correlated, set df= or smoothing=, chosen by blocked cross-validation"
-        )
+    if surface.known_df is not None and surface.centres:
+        warn_if_suspect("the search for the smoothing", surface.known_df.max(), surface.pooled.count, surface.data)
 
 
 def plot_common_search(model: Any, ax: Any, response: int, shape: tuple[int, ...]) -> Any:

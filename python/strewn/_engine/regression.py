@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas, solve_triangular
 
+from .._checks import binary_size
 from .._memory import require_memory
 from .._native import check, core
 from .._observations import Pooled
@@ -62,7 +63,9 @@ class Regression:
         residuals = values - orthonormal @ self._trend
         # What rounding leaves of data in the null space is no signal to search for.
         residuals[:, np.abs(residuals).max(axis=0) <= 1e-13 * np.abs(values).max(axis=0)] = 0
-        self._total = pooled.scatter / self._heaviest + (residuals**2).sum(axis=0)
+        self._size = size = binary_size(values)
+        residuals /= size
+        self._total = pooled.scatter / self._heaviest / size / size + (residuals**2).sum(axis=0)
 
         p, h = self._features.count, orthonormal.shape[1]
         others = np.hstack([orthonormal, residuals])
@@ -97,14 +100,15 @@ class Regression:
             scatter=self._total,
             ridge_unpenalised=len(self._triangle),
         )
-        slopes, search = ridge.kernel, ridge.search
+        slopes, search = ridge.kernel * self._size, ridge.search
+        weight = self._heaviest * self._size**2
         return dense.Solution(
             self._features.kernel_coefficients(slopes),
             self._solve_triangle(self._trend - self._overlap.T @ slopes, "N"),
             ridge.smoothing * self._heaviest,
             (slopes**2).sum(axis=0),
             ridge.df,
-            None if search is None else replace(search.in_units(self._heaviest), gcv=search.gcv * self._heaviest),
+            None if search is None else replace(search.in_units(self._heaviest), gcv=search.gcv * weight),
         )
 
     def posterior(self, smoothing: Floats) -> dense.Posterior:

@@ -15,7 +15,7 @@ from .._types import Floats
 from .families import Family, working_weights
 from .newton import Criterion, Descent
 from .parts import Design, Problem, Solved
-from .surface import _require_accuracy
+from .surface import require_accuracy
 
 MOST_STEPS = 60
 MOST_REWEIGHTINGS = 100
@@ -116,7 +116,7 @@ class Fitter:
         linear = self._design.fitted(solved)
         if self._design.exact:
             residuals = solved.engine.smoothing * solved.engine.kernel / problem.weights[:, None]
-            _require_accuracy(linear[:, None], problem.values[:, None], residuals, problem.weights)
+            require_accuracy(linear[:, None], problem.values[:, None], residuals, problem.weights)
         coefficients = [size * own for own in solved.coefficients]
         solved = Solved(coefficients, size * solved.null, size**2 * solved.roughness, solved.engine)
         return Outcome(solved, smoothing * heaviest, size * linear, part_df, search, steps)

@@ -174,7 +174,7 @@ def fit_kernel_surface(
     rss = pooled.rss(fitted)
     if knots is None:
         residuals = solution.smoothing * solution.kernel / pooled.weights[:, None]
-        _require_accuracy(fitted, pooled.values, residuals, pooled.weights)
+        require_accuracy(fitted, pooled.values, residuals, pooled.weights)
         # These stay accurate when the residuals are far below the data's rounding.
         rss = pooled.scatter + pooled.weights @ residuals**2
         fitted = np.where(pooled.weights[:, None] > 1e-3 * pooled.weights.max(), pooled.values - residuals, fitted)
@@ -199,7 +199,7 @@ def fit_kernel_surface(
     return surface
 
 
-def _require_accuracy(fitted: Floats, values: Floats, residuals: Floats, weights: Floats) -> None:
+def require_accuracy(fitted: Floats, values: Floats, residuals: Floats, weights: Floats) -> None:
     """The surface must really pass where the equations say that it does."""
     roots = np.sqrt(weights / weights.max())[:, None]
     missed = np.abs(roots * (fitted + residuals - values)).max(axis=0)
@@ -208,5 +208,5 @@ def _require_accuracy(fitted: Floats, values: Floats, residuals: Floats, weights
         raise SolverError(
             f"the equations are too ill-conditioned for so little smoothing: the surface misses the data by "
             f'{missed.max():.3g}. Sites may be very close for this order or kernel; use smoothing="gcv" or more '
-            "smoothing, or a lower order"
+            "smoothing, and check that the axes have like units"
         )

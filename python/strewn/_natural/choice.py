@@ -1,10 +1,12 @@
 """The choice of smoothing by GCV, GML or degrees of freedom."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from .._checks import binary_size
 from .._search import Choice, Trial, choose_smoothing
 from .._smoothing import Request
 from .._types import Floats
@@ -18,8 +20,14 @@ _BAND = 3.0  # decades of smoothing that share their stiffness limits
 
 def choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, request: Request) -> Choice:
     """For pooled values (n, k) that stand for ``count`` observations, with ``scatter`` (k,) among replicates."""
+    size = binary_size(values)
+    choice = _choose(smoother, values / size, scatter / size / size, count, request)
+    return choice._replace(search=replace(choice.search, gcv=choice.search.gcv * size**2))
+
+
+def _choose(smoother: Smoother, values: Floats, scatter: Floats, count: int, request: Request) -> Choice:
     weights, (n, k) = smoother.weights, values.shape
-    total = float(weights.sum())
+    total = float(weights.sum() * np.ptp(smoother.planes.basis[1:], axis=1).max() ** 2)  # leaves about a plane
     start = _smoothing_for(request.target if request.rule == "df" else 2 * math.sqrt(n), smoother)
     balance = weights / smoother.penalty.value_stiffness  # the smoothing at which a site is half heeded
     if request.rule == "df":
