@@ -4,9 +4,8 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Figure, main, resident_bytes
-
 import strewn
+from harness import Figure, main, resident_bytes
 
 
 def small_fits() -> Iterator[Figure]:

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import cbook
-
 import strewn
+from matplotlib import cbook
 
 
 def cobar_mine() -> tuple[np.ndarray, np.ndarray]:

@@ -70,7 +70,7 @@ def fit_rows(model: Any) -> dict[str, str]:
     rows["smoothing"] = f"{_numbers(model.smoothing_)} ({how})"
     if getattr(surface, "known_df", True) is not None or "df" in vars(surface) or distinct <= MOST_SITES_FOR_DF:
         rows["df"] = _numbers(model.df_)
-        if np.min(model.df_) < len(data.values) - 1e-6:
+        if np.any(model.sigma_):
             rows["sigma"] = _numbers(model.sigma_)
             rows["GCV score"] = _numbers(model.gcv_)
     rows["roughness"] = _numbers(model.roughness_)

@@ -25,7 +25,6 @@ class NotFittedError(InputError, AttributeError):
     """The model was used before ``fit``. An AttributeError too, so that ``hasattr`` works."""
 
 
-
 def warn(message: str) -> None:
     """Give a StrewnWarning that points at the caller's own line."""
     frame: FrameType | None = sys._getframe()

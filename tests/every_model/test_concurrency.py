@@ -9,10 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from every_model.catalogue import ENTRIES, every_model
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import scattered
-
-from every_model.catalogue import ENTRIES, every_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::strewn.StrewnWarning", "ignore:.*fork.*:DeprecationWarning")
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from every_model.catalogue import every_model
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import scattered, wave
-
-from every_model.catalogue import every_model
 from strewn import InputError, StrewnWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::strewn.StrewnWarning")

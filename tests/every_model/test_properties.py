@@ -6,13 +6,12 @@ import pickle
 
 import numpy as np
 import pytest
+import strewn
+from every_model.catalogue import Line, every_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import scattered
-
-import strewn
-from every_model.catalogue import Line, every_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::strewn.StrewnWarning")
 

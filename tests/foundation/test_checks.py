@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import scattered
 from scipy.spatial.distance import pdist
-
 from strewn import InputError, ThinPlateSpline
 from strewn._checks import as_floats
 from strewn._geometry import require_spread

@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 import pytest
-
 from strewn import ThinPlateSpline, TooLargeError, _progress
 from strewn._memory import available_bytes
 from strewn._native import core

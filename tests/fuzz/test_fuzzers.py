@@ -1,7 +1,6 @@
 """The first cases of each fuzzer, which make their own assertions. `make fuzz` runs many more."""
 
 import pytest
-
 from fuzz.run import FUZZERS, run_cases
 
 
