@@ -189,8 +189,10 @@ class System:
             direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
             if not used:
                 allowed = np.maximum(allowed, self._allowed(goal.of(rows), current + direction))
-            # An error that is not well below the residual would spoil the conjugacy.
-            product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, 1e-4 * missed))
+            # The errors of a product are rough, so the preconditioner magnifies them far more than a smooth
+            # residual. They must be small in its norm, or they spoil the conjugacy.
+            harmless = 0.01 * np.sqrt(np.abs(dots(step, residuals)) / max(self.precondition.basis.trace, 1e-300))
+            product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, harmless))
             image = self.trend.removed_from(product + self.nuggets * direction)
             length = _ratio(dots(direction, residuals), dots(direction, image))
             current += length * direction
