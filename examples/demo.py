@@ -15,15 +15,15 @@ def cobar_mine() -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([table["x"], table["y"]]), table["width"]
 
 
-def elevations(count: int = 3000) -> tuple[np.ndarray, np.ndarray]:
+def elevations(count: int = 2500) -> tuple[np.ndarray, np.ndarray]:
     """Random cells of Matplotlib's elevation model of the Jacksboro fault, Tennessee, placed in kilometres."""
     heights = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
     rows, columns = np.unravel_index(np.random.default_rng(0).choice(heights.size, count, replace=False), heights.shape)
     return np.column_stack([0.0745 * columns, 0.0925 * (len(heights) - 1 - rows)]), heights[rows, columns]
 
 
-def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path, colours: str) -> None:
-    model = strewn.ThinPlateSpline().fit(sites, values)
+def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path, colours: str, rule: str) -> None:
+    model = strewn.ThinPlateSpline(smoothing=rule).fit(sites, values)
     print(f"{title}: smoothing {model.smoothing_:.4g}, df {model.df_:.1f} of {len(values)}, sigma {model.sigma_:.3g}")
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="compressed")
     model.plot(left, sites=len(values) < 100, shape=300, cmap=colours).set_title(title)
@@ -34,8 +34,9 @@ def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    fit_and_map("Cobar mine, width of the ore body", *cobar_mine(), folder / "cobar.png", "viridis")
-    fit_and_map("Jacksboro fault, elevation in metres", *elevations(), folder / "elevation.png", "terrain")
+    fit_and_map("Cobar mine, width of the ore body", *cobar_mine(), folder / "cobar.png", "viridis", "gcv")
+    # These heights are all but exact, so GCV would simply interpolate them.
+    fit_and_map("Jacksboro fault, elevation in metres", *elevations(), folder / "elevation.png", "terrain", "gml")
 
 
 if __name__ == "__main__":

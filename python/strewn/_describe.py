@@ -64,6 +64,8 @@ def fit_rows(model: Any) -> dict[str, str]:
     if not hasattr(type(model), "smoothing_"):
         return rows
     rows["solver"] = model.solver_ + (f", {model.n_iter_} iterations" if model.n_iter_ > 1 else "")
+    if hasattr(surface, "approximations"):
+        rows["estimated"] = surface.approximations
     search = getattr(surface, "search", None)
     interpolates = not np.any(model.smoothing_)
     how = "interpolation" if interpolates else "given" if search is None else RULES.get(search.rule, search.rule)

@@ -67,7 +67,7 @@ def choose_smoothing(
             for t in np.linspace(low, high, 2 + int((high - low) / step)):
                 at(float(t))
         if request.rule == "df":
-            chosen = [_match(lambda t: math.log(at(t).df / request.target), first, low, high, step)] * k
+            chosen = [find_crossing(lambda t: math.log(at(t).df / request.target), first, low, high, step)] * k
         else:
             chosen = [_descend(lambda t: score(t, j), trials, low, high, step, tolerance) for j in range(k)]  # noqa: B023
     tried = sorted(trials)
@@ -109,7 +109,7 @@ def _descend(
     return best
 
 
-def _match(excess: Callable[[float], float], start: float, low: float, high: float, step: float) -> float:
+def find_crossing(excess: Callable[[float], float], start: float, low: float, high: float, step: float) -> float:
     """Where a falling function crosses zero, or the limit at which it comes nearest."""
     near, direction = start, math.copysign(step, excess(start))
     while True:

@@ -13,7 +13,7 @@ from ._records import Record, lazy
 from ._types import Floats, Ints
 
 NEAR_INTERPOLATION = 0.9  # df as a share of the observations
-SUSPECT_ON_TRACKS = 0.25
+SUSPECT_ON_TRACKS = 0.2
 
 
 class Request(NamedTuple):

@@ -1,5 +1,6 @@
 import os
 
+import dask.array
 import numpy as np
 import pytest
 import strewn
@@ -7,11 +8,11 @@ import xarray
 from samples import DATA, scattered
 from strewn._cli import main
 
-pytestmark = [pytest.mark.usefixtures("dask_array"), pytest.mark.filterwarnings("ignore:Consolidated metadata")]
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 
 @pytest.fixture(scope="module")
-def client(dask_array):
+def client():
     from distributed import Client, LocalCluster
 
     cluster = LocalCluster(
@@ -50,17 +51,17 @@ def test_chunks_in_every_dimension_with_responses_and_errors(d):
 
 
 @pytest.mark.parametrize(("d", "responses"), [(1, None), (2, None), (2, [1, 2, 3])])
-def test_predict_is_lazy_on_dask_arrays(dask_array, d, responses):
+def test_predict_is_lazy_on_dask_arrays(d, responses):
     model, points = spline(d, responses), scattered(25, d, seed=1)[0].squeeze()
     points[3] = np.nan
-    lazy = dask_array.from_array(points, (10, 1)[:d])
+    lazy = dask.array.from_array(points, (10, 1)[:d])
     for found, expected in zip(model.predict(lazy, True), model.predict(points, True), strict=True):
-        assert isinstance(found, dask_array.Array) and found.shape == expected.shape
+        assert isinstance(found, dask.array.Array) and found.shape == expected.shape
         np.testing.assert_allclose(found.compute(), expected, rtol=1e-9)
-    assert isinstance(model.predict(xarray.DataArray(lazy)), dask_array.Array)
+    assert isinstance(model.predict(xarray.DataArray(lazy)), dask.array.Array)
 
 
-def test_faults_show_before_anything_is_computed(dask_array):
+def test_faults_show_before_anything_is_computed():
     model = spline()
     for chunks in (0, (1, 2, 3), "many"):
         with pytest.raises(strewn.InputError, match="chunks"):
@@ -68,7 +69,7 @@ def test_faults_show_before_anything_is_computed(dask_array):
     with pytest.raises(strewn.TooLargeError, match="larger ones"):
         model.grid(9000, chunks=2)
     with pytest.raises(strewn.InputError, match=r"\(points, 2\)"):
-        model.predict(dask_array.zeros((5, 3)))
+        model.predict(dask.array.zeros((5, 3)))
     with pytest.raises(strewn.InputError, match="standard errors"):
         strewn.Shepard().fit(*scattered()).grid(chunks=50, return_std=True)
 

@@ -145,6 +145,12 @@ def test_the_size_of_values_and_weights_does_not_matter(value, weight):
     assert_allclose(np.array(scaled.predict(X[:5], True)) / value, plain.predict(X[:5], True), rtol=1e-7)
 
 
+def test_an_interpolant_ignores_even_extreme_weights():
+    X, y = scattered(60, noise=0.1)
+    weighted = dense(smoothing=0).fit(X, y, np.logspace(-30, 12, 60))
+    assert_allclose(weighted.predict(X + 0.01), dense(smoothing=0).fit(X, y).predict(X + 0.01), atol=1e-9)
+
+
 def test_search_limits_warn():
     X, y = scattered(100)
     with pytest.warns(StrewnWarning, match="smoothing=0"):

@@ -88,6 +88,8 @@ def solve(
             f"too few sites to choose the smoothing: the {h} unpenalised terms use them all; "
             "add sites or set smoothing=0"
         )
+    if request.interpolates:
+        weights = np.ones(n)  # they cannot matter, and extreme ones would cost accuracy
     # The engine sees weights and values of about unit size.
     heaviest = weights.max()
     roots = np.sqrt(weights / heaviest)

@@ -174,7 +174,8 @@ def fit_kernel_surface(
     rss = pooled.rss(fitted)
     if knots is None:
         residuals = solution.smoothing * solution.kernel / pooled.weights[:, None]
-        require_accuracy(fitted, pooled.values, residuals, pooled.weights)
+        heeded = pooled.weights if solution.smoothing.any() else np.ones(len(rows))
+        require_accuracy(fitted, pooled.values, residuals, heeded)
         # These stay accurate when the residuals are far below the data's rounding.
         rss = pooled.scatter + pooled.weights @ residuals**2
         fitted = np.where(pooled.weights[:, None] > 1e-3 * pooled.weights.max(), pooled.values - residuals, fitted)

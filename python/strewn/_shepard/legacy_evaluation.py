@@ -135,8 +135,9 @@ def _coordinates_in_place(axes: Any) -> tuple[Any, ...]:
         x, y = _in_place(axes[0]), _in_place(axes[1])
         return *x, *y, *(_in_place(axes[2]) if len(axes) > 2 else y), 0
     d, n = axes.shape
-    order, step, axis_step = ("F", d, 1) if axes.flags.f_contiguous else ("C", 1, n)
-    return *(np.asarray(axes, float).ravel(order), step) * 3, axis_step
+    if axes.flags.f_contiguous:
+        return *(np.asarray(axes, float).ravel("F"), d) * 3, 1
+    return *(np.asarray(axes, float).ravel("C"), 1) * 3, n
 
 
 def _evaluate(style: int, degree: int, width: int, points: Points, nodes: Nodes) -> list[Any]:

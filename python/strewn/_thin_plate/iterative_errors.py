@@ -66,7 +66,7 @@ def solve_roughly(system: System, values: Floats, responses: int, earlier: list[
     n, roots = values.shape[1], np.sqrt(system.sites.weights)
     share = max(0.2 / np.sqrt(n), 0.02 * (1 - system.smoothing * system.precondition.trace / n))
     sizes, is_probe = largest(roots * values), np.arange(len(values)) >= responses
-    goal = Goal(np.where(is_probe, share, 1e-12 * sizes), np.where(is_probe, 0, share), 0.01 * sizes, roots)
+    goal = Goal(np.where(is_probe, share, 1e-12 * sizes), np.where(is_probe, 0, share), 0.01 * sizes, roots, True)
     state = system.solve(values, goal, earlier, progress)
     # Making the residual orthogonal to the solution leaves only second-order errors in those sums.
     energy = dots(state.coefficients, state.sums + system.nuggets * state.coefficients)

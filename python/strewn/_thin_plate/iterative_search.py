@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import SolverError
 from .._progress import Progress
-from .._search import Trial, _match, choose_smoothing
+from .._search import Trial, choose_smoothing, find_crossing
 from .._smoothing import Request, Search
 from .._types import Floats
 from .iterative_errors import CoarseModel, draw_probes, randomised_trace, solve_roughly
@@ -149,4 +149,4 @@ def _root(trials: Trials, excess: Callable[[Outcome], float], low: float, start:
 
     seen: dict[float, float] = {}
     with Progress("choosing the smoothing") as progress:
-        return 10.0 ** _match(at, math.log10(start), math.log10(low), math.log10(high), 1.5)
+        return 10.0 ** find_crossing(at, math.log10(start), math.log10(low), math.log10(high), 1.5)

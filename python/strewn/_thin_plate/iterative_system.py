@@ -46,9 +46,10 @@ class Goal(NamedTuple):
     relative: Floats
     bearable: Floats  # allowed instead where rounding prevents better
     emphasis: Floats | float = 1.0  # multiplies each site's residual and noise
+    in_energy: bool = False  # judge the residual as white noise of the same energy, which is all that sums feel
 
     def of(self, rows: slice | Ints) -> "Goal":
-        return Goal(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis)
+        return Goal(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis, self.in_energy)
 
 
 class Sites:
@@ -149,7 +150,7 @@ class System:
             # The last factor keeps the roughness accurate under heavy smoothing, when the sums are tiny.
             tolerance = 0.2 * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
             sums[rows] = self.sites.kernel.times(coefficients[rows], tolerance)
-            missed = largest(goal.emphasis * self.residuals(values[rows], State(coefficients[rows], sums[rows])))
+            missed = self._measure(goal, self.residuals(values[rows], State(coefficients[rows], sums[rows])))[0]
             stalled = ~(missed < before[rows] / 2)
             excused = np.minimum(np.where(stalled, 100, 2) * rounding, goal.bearable[rows])
             short = ~(missed <= np.maximum(allowed, excused))
@@ -172,7 +173,7 @@ class System:
         direction = image = np.zeros(residuals.shape)
         history: list[float] = []
         while len(rows) and used < MOST_ITERATIONS:
-            missed = largest(goal.emphasis * residuals)
+            missed, step = self._measure(goal, residuals)
             allowed = np.maximum(self._allowed(goal.of(rows), current), _rounding(sizes[rows], current))
             if not (going := missed > allowed / 2).all():
                 rows, current, residuals = rows[going], current[going], residuals[going]
@@ -185,13 +186,14 @@ class System:
             if self._best is self.precondition and _is_slow(history):
                 self._best = Preconditioner(self._best.basis.with_ghosts(), self.trend.rows[3:], self.sites.weights)
                 direction = image = np.zeros(residuals.shape)
-            step = self._best(residuals)
+                step = None
+            step = self._best(residuals) if step is None else step
             direction = step - _ratio(dots(step, image), dots(direction, image)) * direction
             if not used:
                 allowed = np.maximum(allowed, self._allowed(goal.of(rows), current + direction))
             # The errors of a product are rough, so the preconditioner magnifies them far more than a smooth
             # residual. They must be small in its norm, or they spoil the conjugacy.
-            harmless = 0.01 * np.sqrt(np.abs(dots(step, residuals)) / max(self.precondition.basis.trace, 1e-300))
+            harmless = 0.01 * self._white_level(residuals, step)
             product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, harmless))
             image = self.trend.removed_from(product + self.nuggets * direction)
             length = _ratio(dots(direction, residuals), dots(direction, image))
@@ -201,6 +203,17 @@ class System:
             residuals -= length * image
             used += 1
         return used
+
+    def _measure(self, goal: Goal, residuals: Floats) -> tuple[Floats, Floats | None]:
+        """The size of the residuals, and their preconditioned form if that was needed."""
+        if not goal.in_energy:
+            return largest(goal.emphasis * residuals), None
+        step = self._best(residuals)
+        return 8 * self._white_level(residuals, step), step
+
+    def _white_level(self, residuals: Floats, step: Floats) -> Floats:
+        """The root mean square of white noise with the same energy."""
+        return np.sqrt(np.abs(dots(step, residuals)) / max(self.precondition.basis.trace, 1e-300))
 
     def _allowed(self, goal: Goal, coefficients: Floats) -> Floats:
         if not goal.relative.any():
