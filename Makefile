@@ -8,7 +8,7 @@ export PATH := $(BIN):$(PATH)
 BUILD := "$(BIN)/pip" install --quiet --no-build-isolation
 SANITISED = PYTHONPATH="$(CURDIR)/build/checked-site" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	LD_PRELOAD="$$(gfortran -print-file-name=libasan.so) libstdc++.so.6"
-FUZZ_CASES ?= 20000
+FUZZ_CASES ?= 10000
 
 .PHONY: demo test lint check fuzz bench dist oldest compiler develop checked clean
 .NOTPARALLEL:

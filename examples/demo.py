@@ -1,6 +1,7 @@
 """Fit two real data sets with nothing to tune, and map each surface beside its standard error."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -22,9 +23,14 @@ def elevations(count: int = 2500) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([0.0745 * columns, 0.0925 * (len(heights) - 1 - rows)]), heights[rows, columns]
 
 
-def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path, colours: str, rule: str) -> None:
-    model = strewn.ThinPlateSpline(smoothing=rule).fit(sites, values)
+def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path, colours: str) -> None:
+    # The elevations are all but exact. GCV finds that out, and says so.
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", strewn.StrewnWarning)
+        model = strewn.ThinPlateSpline().fit(sites, values)
     print(f"{title}: smoothing {model.smoothing_:.4g}, df {model.df_:.1f} of {len(values)}, sigma {model.sigma_:.3g}")
+    for remark in remarks:
+        print(f"  note: {remark.message}")
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="compressed")
     model.plot(left, sites=len(values) < 100, shape=300, cmap=colours).set_title(title)
     model.plot(right, std=True, sites=len(values) < 100, shape=100).set_title("Standard error")
@@ -34,9 +40,8 @@ def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    fit_and_map("Cobar mine, width of the ore body", *cobar_mine(), folder / "cobar.png", "viridis", "gcv")
-    # These heights are all but exact, so GCV would simply interpolate them.
-    fit_and_map("Jacksboro fault, elevation in metres", *elevations(), folder / "elevation.png", "terrain", "gml")
+    fit_and_map("Cobar mine, width of the ore body", *cobar_mine(), folder / "cobar.png", "viridis")
+    fit_and_map("Jacksboro fault, elevation in metres", *elevations(), folder / "elevation.png", "terrain")
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def choose_smoothing(
         if request.rule == "df":
             chosen = [find_crossing(lambda t: math.log(at(t).df / request.target), first, low, high, step)] * k
         else:
-            chosen = [_descend(lambda t: score(t, j), trials, low, high, step, tolerance) for j in range(k)]  # noqa: B023
+            chosen = [_descend(lambda t: score(t, j), trials, count, low, high, step, tolerance) for j in range(k)]  # noqa: B023
     tried = sorted(trials)
     search = Search(
         request.rule,
@@ -82,7 +82,13 @@ def choose_smoothing(
 
 
 def _descend(
-    score: Callable[[float], float], trials: dict[float, Trial], low: float, high: float, step: float, tolerance: float
+    score: Callable[[float], float],
+    trials: dict[float, Trial],
+    count: int,
+    low: float,
+    high: float,
+    step: float,
+    tolerance: float,
 ) -> float:
     """Bracket the least score, then close in by parabolas through the best trial and its neighbours."""
     for _ in range(100):
@@ -97,10 +103,15 @@ def _descend(
             return best
         else:
             left, right = best - tried[place - 1], tried[place + 1] - best
-            fall, rise = score(tried[place - 1]) - score(best), score(tried[place + 1]) - score(best)
+            # Far from the minimum a score rises exponentially, and one such trial would drag the parabola away.
+            # The error that a good fit keeps, about df/count of the score, is the scale on which to damp that.
+            scale = max(trials[best].df, 1.0) / count
+            fall, rise = (math.log1p((score(tried[place + side]) - score(best)) / scale) for side in (-1, 1))
             bend = fall * right + rise * left
             move = (fall * right**2 - rise * left**2) / (2 * bend) if bend > 0 else 0.0
-            if abs(move) < tolerance:
+            if max(left, right) > max(1.0, 4 * min(left, right)):
+                move = math.copysign(max(left, right) / 3, right - left)  # too lopsided to trust a parabola
+            elif abs(move) < tolerance:
                 # The parabola's own error goes as the product of the gaps.
                 if left * right <= 8 * tolerance or bend <= 0:
                     return best

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 import sys
 import warnings
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from strewn._cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -16,6 +18,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    return re.findall(r"^strewn (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +40,12 @@ def test_python_blocks_run_without_warnings(page):
         for block in blocks(page, "python"):
             exec(compile(block, page.name, "exec"), namespace)
     assert not [str(w.message) for w in caught if w.category.__name__ in ("StrewnWarning", "RuntimeWarning")]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_commands_succeed(page):
+    for command in commands(page):
+        assert main([str(ROOT / word) if word.startswith("tests/") else word for word in shlex.split(command)]) == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

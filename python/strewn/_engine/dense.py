@@ -145,6 +145,8 @@ class Posterior:
 
     def __init__(self, make_matrix: MatrixMaker, null: Floats, weights: Floats, smoothing: Floats) -> None:
         n, h = null.shape
+        if not np.isfinite(smoothing).all():
+            raise SolverError("the smoothing is too extreme for standard errors and leverages to be represented")
         self._heaviest = weights.max()
         self._roots = np.sqrt(weights / self._heaviest)
         self._null = np.asfortranarray(self._roots[:, None] * null)

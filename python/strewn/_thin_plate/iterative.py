@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._checks import binary_size
 from .._engine.surface import RESIDUAL_TOLERANCE, require_independent
 from .._errors import InputError, SolverError, TooLargeError
 from .._memory import require_memory
@@ -200,7 +201,7 @@ def fit_iterative(
     trend = _trend_for(sites, not request.interpolates)
 
     # The solver sees values of about unit size, less their trend. What is only rounding is dropped.
-    size = np.ldexp(1.0, np.frexp(np.maximum(largest(pooled.values.T), np.sqrt(pooled.scatter / heaviest)))[1])
+    size = binary_size(np.vstack([largest(pooled.values.T), np.sqrt(pooled.scatter / heaviest)]))
     given = np.ascontiguousarray((pooled.values[sites.order] / size).T)
     values = trend.removed_from(trend.removed_from(given))
     values[largest(values) <= 64 * np.finfo(float).eps] = 0
