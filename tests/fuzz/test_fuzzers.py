@@ -9,5 +9,6 @@ def test_first_cases(name):
     run_cases(name, range(100))
 
 
-def test_a_saved_model_whose_smoothing_is_not_a_number():
-    run_cases("archive", [1628])
+@pytest.mark.parametrize("seed", [1628, 7297], ids=["smoothing that overflows", "sites that collapse"])
+def test_standard_errors_of_a_tampered_model_are_refused(seed):
+    run_cases("archive", [seed])

@@ -124,6 +124,8 @@ def _with_jitter(attempt: Callable[[float, Floats], tuple], n: int, task: str, *
 
 def whiten(make_matrix: MatrixMaker, null: Floats, smoothing: float | None) -> tuple[Floats, Floats]:
     """The matrix of fortran/gcv/posterior.f90: triangular for one smoothing, or for None with its eigenvalues."""
+    if len(null) < null.shape[1]:
+        raise InputError(f"too few distinct sites for the {null.shape[1]} unpenalised terms")
 
     def attempt(jitter: float, monitor: Floats) -> tuple:
         matrix = make_matrix()
