@@ -22,4 +22,4 @@ mv "$scratch"/built/*.tar.gz dist
 try "file://$checkout/$(ls dist/*.whl)"
 ldd "$scratch"/venv/lib/*/site-packages/strewn/_core*.so
 try "file://$checkout/$(ls dist/*.tar.gz)"
-try "git+file://$checkout"
+try "git+file://localhost$checkout"

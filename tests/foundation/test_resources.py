@@ -2,6 +2,7 @@
 
 import _thread
 import io
+import signal
 import sys
 import threading
 import time
@@ -31,7 +32,10 @@ def test_a_failure_on_any_thread_reaches_the_caller():
         map_tasks(work, range(9), 2)
 
 
-def test_ctrl_c_reaches_a_compiled_routine():
+def test_ctrl_c_reaches_a_compiled_routine(request):
+    # A shell starts background jobs with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     statuses, finished = [], threading.Event()
 
     def spread_after_the_interrupt(monitor):
