@@ -1,7 +1,7 @@
 """Save a small model of every kind in tests/data/format-1, each with its answers at a few points.
 
-Every later release must open those files, so a run only adds the missing ones. `--replace` rewrites them all,
-which is right only for a format that has never been released.
+Run it from tests/, as `python -m archive.make_fixtures`. Every later release must open those files, so a run
+only adds the missing ones. `--replace` rewrites them all, which is right only for a format that has never been released.
 """
 
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import strewn
+from samples import scattered
 
 FOLDER = Path(__file__).parents[1] / "data" / "format-1"
 
@@ -40,6 +41,9 @@ CASES = {
     "thin-plate-banded": lambda: thin_plate(LINE, TWO, df=6, solver="banded"),
     "thin-plate-iterative": lambda: thin_plate(smoothing=0.01, solver="iterative"),
     "thin-plate-iterative-gcv": lambda: thin_plate(solver="iterative"),
+    "thin-plate-iterative-estimates": lambda: thin_plate(
+        *scattered(800, noise=0.1), smoothing=1e-6, solver="iterative"
+    ),
     "thin-plate-knots": lambda: thin_plate(knots=PLANE[:15], df=10),
     "thin-plate-adaptive": lambda: thin_plate(knots="adaptive"),
     "natural-cholesky": lambda: strewn.NaturalNeighborSpline(df=12, solver="cholesky").fit(PLANE, TWO),
@@ -78,6 +82,8 @@ def answers(model, asked):
     found = {"values": model.predict(**asked)}
     if hasattr(type(model), "smoothing_"):
         found |= {"std": model.predict(**asked, return_std=True)[1], "df": model.df_, "fitted": model.fitted_[:5]}
+    if type(model).__name__ not in ("AnovaSpline", "SphericalVectorSpline"):
+        found["gradient"] = model.gradient(asked["X"])
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
