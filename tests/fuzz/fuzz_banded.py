@@ -1,4 +1,4 @@
-"""Few, repeated and wildly uneven sites through the univariate spline."""
+"""Few, repeated and wildly uneven sites through the univariate spline. Only hard cases may be refused."""
 
 import warnings
 from typing import Any
@@ -24,7 +24,13 @@ def case(random: np.random.Generator) -> None:
         warnings.simplefilter("ignore", strewn.StrewnWarning)
         try:
             model.fit(x, y, weights, covariates=covariates)
-        except (strewn.InputError, strewn.SolverError):
+        except strewn.InputError:
+            # Enough sites can always be fitted, unless a covariate is a polynomial or df is out of reach.
+            well_apart = len(np.unique(np.round((x - x[0]) / (np.ptp(x) or 1), 3)))
+            assert c or model.df is not None or order > 3 or well_apart <= order + 1
+            return
+        except strewn.SolverError:
+            assert order > 3 or np.ptp(np.log10(weights)) > 2 or np.diff(np.unique(x)).min() < 1e-4 * np.ptp(x)
             return
         between = x + 0.3 * np.diff(x, append=2 * x[-1] - x[0])
         results = *model.predict(between, True, covariates=covariates), model.gradient(between), model.roughness_

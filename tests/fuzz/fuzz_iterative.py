@@ -1,6 +1,8 @@
 """Awkward sites, weights and smoothings for the multipole sum and the iterative thin-plate solver."""
 
 import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
 from strewn import InputError, SolverError, ThinPlateSpline
 from strewn._native import core
 from strewn._thin_plate.multipole import Expansion, Quadtree
@@ -35,6 +37,14 @@ def sum_case(random: np.random.Generator) -> None:
     assert (np.abs(found - expected) <= tolerance + rounding).all()
 
 
+def is_nearly_singular(sites: np.ndarray, weights: np.ndarray, smoothing: str | float) -> bool:
+    """Whether rounding can excuse a refusal: close or nearly collinear sites, and too little smoothing for them."""
+    distances, widths = pdist(sites), np.linalg.svd(sites - sites.mean(axis=0), compute_uv=False)
+    crowded = distances[distances > 0].min() < 1e-4 * distances.max() or widths[1] < 1e-3 * widths[0]
+    light = isinstance(smoothing, str) or smoothing < 1e-8 * weights.max()
+    return light and (crowded or weights.max() > 1e6 * weights.min())
+
+
 def fit_case(random: np.random.Generator) -> None:
     n = random.integers(3, 200)
     sites, values = awkward_sites(random, n), random.standard_normal(n)
@@ -45,7 +55,13 @@ def fit_case(random: np.random.Generator) -> None:
     try:
         model.fit(sites, values, weights, covariates=covariates)
         found, errors = model.predict(sites, True, covariates=covariates)
-    except (InputError, SolverError):
+    except InputError:
+        # Sites that hold no plane, or one site with two covariates to interpolate: the dense solver fails too.
+        with pytest.raises((InputError, SolverError)):
+            model.set_params(solver="dense").fit(sites, values, weights, covariates=covariates)
+        return
+    except SolverError:
+        assert is_nearly_singular(sites, weights, model.smoothing)
         return
     assert np.isfinite(found).all() and np.isfinite(errors).all()
     assert model.leverage_.min() >= 0 and model.leverage_.max() <= 1 + 1e-12

@@ -1,4 +1,4 @@
-"""Layouts of sites in about the unit square."""
+"""Layouts of sites in about the unit square, and how far apart two surfaces are among them."""
 
 import numpy as np
 
@@ -18,3 +18,11 @@ def tracks(n, random, lines=6, waver=1e-4):
 
 
 LAYOUTS = [uniform, clustered, tracks]
+
+
+def gap(found, expected):
+    return np.max(np.abs(found - expected).max(axis=0) / np.ptp(expected, axis=0))
+
+
+def inside(sites, count=300):
+    return sites.min(axis=0) + np.ptp(sites, axis=0) * np.random.default_rng(9).random((count, 2))

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 import strewn
-from iterative.layouts import LAYOUTS, uniform
+from iterative.layouts import LAYOUTS, clustered, gap, inside, uniform
 from samples import scattered, wave
+from scipy.linalg import lu_factor, lu_solve
 from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, TooLargeError, _memory, _progress
 from strewn._thin_plate import iterative_system
 
@@ -17,14 +18,6 @@ def iterative(**settings):
 
 def dense(**settings):
     return ThinPlateSpline(solver="dense", **settings)
-
-
-def gap(found, expected):
-    return np.max(np.abs(found - expected).max(axis=0) / np.ptp(expected, axis=0))
-
-
-def inside(sites, count=300):
-    return sites.min(axis=0) + np.ptp(sites, axis=0) * np.random.default_rng(9).random((count, 2))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -41,24 +34,49 @@ def test_agreement_with_the_dense_solver_on_3000_sites(layout):
     (found, errors), (expected, exact_errors) = model.predict(points, True), exact.predict(points, True)
     assert gap(found, expected) < 1e-5
     assert exact.gcv_ < 1.005 * dense().fit(sites, values).gcv_
-    assert abs(np.median(errors / exact_errors) - 1) < 0.1
+    assert abs(np.median(errors / exact_errors) - 1) < (0.032 if layout is clustered else 0.01)
     assert errors == pytest.approx(exact_errors, rel=0.15)
     assert model.leverage_ == pytest.approx(exact.leverage_, rel=0.2)
     assert model.leverage_.sum() == pytest.approx(model.df_)
     assert model.df_ == pytest.approx(exact.df_, rel=0.03)
 
 
-# With less smoothing than this, rounding moves the dense surface itself by more than is allowed here.
-@pytest.mark.parametrize("smoothing", [1e-3, 1e-1, 1e33])
-def test_weights_replicates_covariates_and_responses(smoothing):
+def awkward_survey():
     random = np.random.default_rng(1)
     sites = uniform(800, random)[random.integers(800, size=1400)]
     covariates = np.column_stack([random.integers(2, size=1400), 1e6 * sites[:, 0] ** 2])
     values = wave(sites) + covariates[:, 0] + 0.1 * random.standard_normal(1400)
     data = (sites, np.column_stack([values, 1e-20 * values**2]), 10 ** random.uniform(2, 5, 1400))
+    return data, covariates
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="this platform has no extended precision")
+def test_light_smoothing_beside_a_solution_in_extended_precision():
+    """The coefficients are so large that rounding moves this surface by 3e-7, and the dense solver's by as much."""
+    (sites, values, weights), covariates = awkward_survey()
+    points, smoothing = inside(sites), 1e-5
+
+    def bordered(rows, linear):
+        r2 = ((rows[:, None].astype(np.longdouble) - sites) ** 2).sum(axis=2)
+        return np.column_stack(
+            [r2 * np.log(r2 + (r2 == 0)) / (16 * np.pi), np.ones(len(rows)), rows, linear / [1, 1e6]]
+        )
+
+    top = bordered(sites, covariates)
+    system = np.vstack([top, np.pad(top[:, 1400:].T, [(0, 0), (0, 5)])]) + np.diag(np.pad(smoothing / weights, (0, 5)))
+    factors, solution = lu_factor(system.astype(float)), np.zeros((1405, 2), np.longdouble)
+    for _ in range(5):
+        solution += lu_solve(factors, (np.pad(values, [(0, 5), (0, 0)]) - system @ solution).astype(float))
+    model = iterative(smoothing=smoothing, tol=1e-10).fit(sites, values, weights, covariates=covariates)
+    assert gap(model.predict(points, covariates=covariates[:300]), bordered(points, covariates[:300]) @ solution) < 5e-7
+
+
+@pytest.mark.parametrize("smoothing", [1e-3, 1e-1, 1e33])
+def test_weights_replicates_covariates_and_responses(smoothing):
+    data, covariates = awkward_survey()
     settings = {"smoothing": smoothing, "tol": 1e-10}
     model, exact = (solver(**settings).fit(*data, covariates=covariates) for solver in (iterative, dense))
-    points = inside(sites)
+    points = inside(data[0])
     (found, errors), (expected, exact_errors) = (
         each.predict(points, True, covariates=covariates[:300]) for each in (model, exact)
     )

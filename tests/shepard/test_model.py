@@ -90,7 +90,7 @@ def test_tracks_widen_the_neighbourhood(scatter):
     sites = layouts.tracks(scatter=scatter)
     model = Shepard().fit(sites, wave(sites))
     assert (model.n_widened_, model.n_lowered_) == (2000, 0)
-    assert np.abs(model.predict(POINTS) - wave(POINTS)).max() < np.ptp(wave(sites)) / 10
+    assert np.abs(model.predict(POINTS) - wave(POINTS)).max() < 0.105
 
 
 @pytest.mark.parametrize("sites", [layouts.ring(), layouts.tracks(2, 100)], ids=["ring", "two tracks"])

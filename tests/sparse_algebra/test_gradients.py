@@ -85,8 +85,9 @@ def test_smoothing_takes_fewer_iterations_than_stone_reports(layout):
 
 def test_smoothing_converges_on_tight_clusters():
     """Stone has no count for such sites, and here it swings by a hundred with the noise and the rounding."""
-    iterated, factorised = (smooth_10_000("clustered", solver=solver).fitted_ for solver in ("cg", "cholesky"))
-    np.testing.assert_allclose(iterated, factorised, rtol=0, atol=1e-5)
+    iterated, factorised = (smooth_10_000("clustered", solver=solver) for solver in ("cg", "cholesky"))
+    assert iterated.n_iter_ <= 390
+    np.testing.assert_allclose(iterated.fitted_, factorised.fitted_, rtol=0, atol=1e-5)
 
 
 def test_running_out_of_steps_is_an_error():

@@ -10,6 +10,7 @@ from .iterative_local import Clusters, Hierarchy, cluster
 from .iterative_system import Goal, State, System, dots, largest
 
 SEED = 1991
+_PROBE_ENTRIES = 40_000
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03
 _NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5
 
@@ -77,7 +78,7 @@ def solve_roughly(system: System, values: Floats, responses: int, earlier: list[
 def draw_probes(weights: Floats, fewest: int = 1) -> Floats:
     """Seeded random signs over √w, (probes, n). The more sites, the fewer are needed."""
     n = len(weights)
-    signs = np.random.default_rng(SEED).integers(2, size=(min(max(40_000 // n, fewest), 8), n))
+    signs = np.random.default_rng(SEED).integers(2, size=(min(max(_PROBE_ENTRIES // n, fewest), 8), n))
     return (2.0 * signs - 1) / np.sqrt(weights)
 
 
