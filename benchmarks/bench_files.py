@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import strewn
 from harness import Figure, main, ratio, seconds
-from strewn._tables import Reading, choose_columns, read_columns, read_table
-from strewn._types import Floats
+from strewn._base.types import Floats
+from strewn._cli.tables import Reading, choose_columns, read_columns, read_table
 
 
 def survey(n: int) -> tuple[Floats, Floats]:

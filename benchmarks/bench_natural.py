@@ -7,7 +7,7 @@ from harness import Figure, in_fresh_process, main, ratio, seconds
 from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import Delaunay
 from strewn import NaturalNeighborSpline, ThinPlateSpline
-from strewn._types import Floats
+from strewn._base.types import Floats
 
 SMOOTHING = 0.1  # about what GCV chooses for these data
 CLOUGH_TOCHER = "CloughTocher2DInterpolator"

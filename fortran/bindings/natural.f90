@@ -55,12 +55,12 @@ subroutine natural_forces(n, entries, k, first, last, sites, starts, columns, we
 end subroutine natural_forces
 
 !> The surface's values (width 1) or gradients (width 2).
-subroutine natural_bridge(n, m, k, width, count, points, links, leaving, centres, sides, box, square, keys, order, &
-                          jets, queries, results, status)
+subroutine natural_interpolant(n, m, k, width, count, points, links, leaving, centres, sides, box, square, keys, &
+                               order, jets, queries, results, status)
   use strewn_kinds, only: wp, i8
   use strewn_clipping, only: convex_window
   use strewn_delaunay, only: triangulation, view_triangulation
-  use strewn_natural_bridge, only: bridge_values, bridge_gradients
+  use strewn_natural_interpolant, only: interpolant_values, interpolant_gradients
   use strewn_subtiles, only: tessellation
   implicit none
   !f2py threadsafe
@@ -78,18 +78,18 @@ subroutine natural_bridge(n, m, k, width, count, points, links, leaving, centres
   call view_triangulation(n, points, links, leaving, centres, mesh)
   tiles = tessellation(mesh, convex_window(sides, box), square, keys, order)
   if (width == 1) then
-    call bridge_values(tiles, k, jets, count, queries, results, status)
+    call interpolant_values(tiles, k, jets, count, queries, results, status)
   else
-    call bridge_gradients(tiles, k, jets, count, queries, results, status)
+    call interpolant_gradients(tiles, k, jets, count, queries, results, status)
   end if
-end subroutine natural_bridge
+end subroutine natural_interpolant
 
 subroutine natural_variances(n, m, entries, terms, count, points, links, leaving, centres, sides, box, square, keys, &
                              order, starts, columns, blocks, plane, queries, variances, status)
   use strewn_kinds, only: wp, i8
   use strewn_clipping, only: convex_window
   use strewn_delaunay, only: triangulation, view_triangulation
-  use strewn_natural_posterior, only: jet_covariance, bridge_variances
+  use strewn_natural_posterior, only: jet_covariance, interpolant_variances
   use strewn_subtiles, only: tessellation
   implicit none
   !f2py threadsafe
@@ -105,6 +105,6 @@ subroutine natural_variances(n, m, entries, terms, count, points, links, leaving
   type(triangulation) :: mesh
 
   call view_triangulation(n, points, links, leaving, centres, mesh)
-  call bridge_variances(tessellation(mesh, convex_window(sides, box), square, keys, order), &
+  call interpolant_variances(tessellation(mesh, convex_window(sides, box), square, keys, order), &
                         jet_covariance(starts, columns, blocks, plane), count, queries, variances, status)
 end subroutine natural_variances

@@ -39,7 +39,7 @@ end subroutine search_bound
 
 subroutine search_reach(n, site_reach, leaves, node_reach)
   use strewn_kinds, only: wp
-  use strewn_search_cover, only: spread_reach
+  use strewn_search_covering_balls, only: spread_reach
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n

@@ -4,7 +4,7 @@ subroutine shepard_fit(n, d, leaves, sides, length, sites, labels, boxes, lowest
                        n_blend, first, last, radii, coefficients, counts, status)
   use strewn_kinds, only: wp
   use strewn_search_tree, only: view_tree
-  use strewn_shepard_safe_fits, only: fit_safely
+  use strewn_shepard_model_fits, only: fit_model
   use strewn_shepard_terms, only: term_count
   implicit none
   !f2py threadsafe
@@ -16,7 +16,7 @@ subroutine shepard_fit(n, d, leaves, sides, length, sites, labels, boxes, lowest
   real(wp), intent(inout) :: radii(n), coefficients(length, sides, n)
   integer, intent(out) :: counts(2), status
 
-  call fit_safely(view_tree(n, d, leaves, sites, labels, boxes, lowest), values, degree, method, n_fit, n_blend, &
+  call fit_model(view_tree(n, d, leaves, sites, labels, boxes, lowest), values, degree, method, n_fit, n_blend, &
                   first, last, radii, coefficients(:term_count(d, degree), :, :), counts, status)
 end subroutine shepard_fit
 

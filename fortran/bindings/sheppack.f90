@@ -1,7 +1,7 @@
 ! SHEPPACK's fits and cells. Values are in the tree's order; radii and coefficients are in the caller's.
 
 subroutine sheppack_valid(method, d, n, n_fit, n_blend, per_axis, valid)
-  use strewn_shepard_polynomial_fits, only: valid_counts
+  use strewn_sheppack_polynomial_fits, only: valid_counts
   implicit none
   integer, intent(in) :: method, d, n, n_fit, n_blend, per_axis
   integer, intent(out) :: valid
@@ -12,7 +12,7 @@ end subroutine sheppack_valid
 subroutine sheppack_cells(n, d, cells, method, nodes, per_axis, corner, side, heads, next)
   use strewn_kinds, only: wp
   use strewn_shepard_cells, only: link_cells
-  use strewn_shepard_polynomial_fits, only: grid_over
+  use strewn_sheppack_polynomial_fits, only: grid_over
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, cells
@@ -30,7 +30,7 @@ subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step,
                                   rmax, points, width, results, codes, done, status)
   use strewn_kinds, only: wp, i8
   use strewn_shepard_one_point, only: polynomial_nodes, polynomial_point
-  use strewn_shepard_polynomial_fits, only: grid_over, method_qshep2
+  use strewn_sheppack_polynomial_fits, only: grid_over, method_qshep2
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, m, cells, nx, ny, nz, nf, na
@@ -68,7 +68,7 @@ subroutine sheppack_polynomials(n, d, leaves, length, sites, labels, boxes, lowe
                                 side, n_fit, n_blend, first, last, radii, coefficients, failure, status)
   use strewn_kinds, only: wp
   use strewn_search_tree, only: view_tree
-  use strewn_shepard_polynomial_fits, only: fit_polynomials, grid_over
+  use strewn_sheppack_polynomial_fits, only: fit_polynomials, grid_over
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, leaves, length
@@ -89,7 +89,7 @@ subroutine sheppack_planes(n, d, leaves, sites, labels, boxes, lowest, values, r
                            warning, status)
   use strewn_kinds, only: wp
   use strewn_search_tree, only: view_tree
-  use strewn_shepard_linear_fits, only: fit_planes
+  use strewn_sheppack_linear_fits, only: fit_planes
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, leaves
@@ -105,7 +105,7 @@ subroutine sheppack_planes(n, d, leaves, sites, labels, boxes, lowest, values, r
 end subroutine sheppack_planes
 
 subroutine sheppack_ripple_width(d, n, width)
-  use strewn_shepard_linear_fits, only: ripple_width
+  use strewn_sheppack_linear_fits, only: ripple_width
   implicit none
   integer, intent(in) :: d, n
   integer, intent(out) :: width
@@ -117,7 +117,7 @@ subroutine sheppack_ripple(n, d, leaves, width, sites, labels, boxes, lowest, va
                            slopes, warning, status)
   use strewn_kinds, only: wp
   use strewn_search_tree, only: view_tree
-  use strewn_shepard_linear_fits, only: fit_ripple
+  use strewn_sheppack_linear_fits, only: fit_ripple
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, leaves, width
@@ -136,7 +136,7 @@ end subroutine sheppack_ripple
 subroutine sheppack_cap_radii(n, d, leaves, sites, labels, boxes, lowest, radii)
   use strewn_kinds, only: wp
   use strewn_search_tree, only: view_tree
-  use strewn_shepard_linear_fits, only: cap_radii
+  use strewn_sheppack_linear_fits, only: cap_radii
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, leaves

@@ -163,10 +163,10 @@ subroutine sparse_invert(b, tree, front, whole, large, order, starts, mirrors, s
                       parent_rows, parent, blocks, z, work, stack)
 end subroutine sparse_invert
 
-subroutine sparse_gradients(method, b, n, k, starts, columns, blocks, rhs, tolerance, limit, x, monitor, iterations, &
-                            status)
+subroutine sparse_conjugate_gradients(method, b, n, k, starts, columns, blocks, rhs, tolerance, limit, x, monitor, &
+                                      iterations, status)
   use strewn_kinds, only: wp
-  use strewn_block_gradients, only: block_gradients
+  use strewn_conjugate_gradients, only: conjugate_gradients
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: b, n, k
@@ -175,5 +175,6 @@ subroutine sparse_gradients(method, b, n, k, starts, columns, blocks, rhs, toler
   real(wp), intent(inout) :: x(b, n, k), monitor(2)
   integer, intent(out) :: iterations, status
 
-  call block_gradients(method, b, n, k, starts, columns, blocks, rhs, tolerance, limit, x, monitor, iterations, status)
-end subroutine sparse_gradients
+  call conjugate_gradients(method, b, n, k, starts, columns, blocks, rhs, tolerance, limit, x, monitor, iterations, &
+                           status)
+end subroutine sparse_conjugate_gradients

@@ -1,2 +1,2 @@
-numerics += files('penalty.f90', 'bridge.f90', 'posterior.f90')
+numerics += files('penalty.f90', 'interpolant.f90', 'posterior.f90')
 bindings += files('../bindings/natural.f90')

@@ -6,12 +6,12 @@
 !> continuous in the point and exact at the sites.
 module strewn_natural_posterior
   use strewn_kinds, only: wp
-  use strewn_natural_bridge, only: local_system, reduce, value_coefficients, not_a_number
+  use strewn_natural_interpolant, only: local_system, reduce, value_coefficients, not_a_number
   use strewn_status, only: status_ok, status_no_memory
   use strewn_subtiles, only: tessellation, new_tile, reserve_tile, take_tile, face_of
   implicit none
   private
-  public :: jet_covariance, bridge_variances
+  public :: jet_covariance, interpolant_variances
 
   !> A view of the covariance: sparse blocks, plus the product of `plane` with its transpose.
   type :: jet_covariance
@@ -26,7 +26,7 @@ module strewn_natural_posterior
 contains
 
   !> NaN outside the window.
-  pure subroutine bridge_variances(tiles, covariance, m, points, variances, status)
+  pure subroutine interpolant_variances(tiles, covariance, m, points, variances, status)
     type(tessellation), intent(in) :: tiles
     type(jet_covariance), intent(in) :: covariance
     integer, intent(in) :: m
@@ -81,7 +81,7 @@ contains
       variances(i) = max(variance, 0.0_wp)
     end do
     status = status_ok
-  end subroutine bridge_variances
+  end subroutine interpolant_variances
 
   !> Adds the variance that a new site's value would have if its neighbours' jets were known.
   pure subroutine add_gap(tiles, tile, faces, w, variance)

@@ -9,11 +9,11 @@ module strewn_shepard_evaluation
   use strewn_search_tree, only: search_tree, view_tree, strip_distances, low, high
   use strewn_search_sorting, only: sort_sites, z_order
   use strewn_search_neighbours, only: site_list
-  use strewn_search_cover, only: find_covering
+  use strewn_search_covering_balls, only: find_covering
   use strewn_shepard_terms, only: list_terms
   use strewn_shepard_weights, only: lanes, weigh_packet
   use strewn_shepard_blend_loops, only: blend_values, blend_derivatives
-  use strewn_shepard_outskirts, only: nearest_mean, fading_mean
+  use strewn_shepard_extrapolation, only: nearest_mean, fading_mean
   implicit none
   private
   public :: evaluate, evaluate_plainly, reach_of, in_range

@@ -1,17 +1,17 @@
 """Smooth surfaces, with error bars, from scattered measurements."""
 
 from . import gcvpack, kernels, sheppack
-from ._anova import AnovaSpline
 from ._archive import load
-from ._errors import InputError, SolverError, StrewnWarning, TooLargeError
-from ._finite_window import FiniteWindowSpline
-from ._histospline import Histospline
-from ._kernel_spline import KernelSpline
-from ._native import vector_variant
-from ._natural import NaturalNeighborSpline
-from ._shepard import Shepard
-from ._sphere import SphericalSpline, SphericalVectorSpline
-from ._thin_plate import ThinPlateSpline
+from ._base.errors import InputError, SolverError, StrewnWarning, TooLargeError
+from ._base.native import vector_variant
+from ._models.anova import AnovaSpline
+from ._models.finite_window import FiniteWindowSpline
+from ._models.histospline import Histospline
+from ._models.kernel_spline import KernelSpline
+from ._models.natural import NaturalNeighborSpline
+from ._models.shepard import Shepard
+from ._models.sphere import SphericalSpline, SphericalVectorSpline
+from ._models.thin_plate import ThinPlateSpline
 
 __version__ = "0.1.0"
 __all__ = [

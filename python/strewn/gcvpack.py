@@ -31,13 +31,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _gcvpack_arguments as _arguments
-from ._checks import all_finite
-from ._errors import InputError
-from ._native import core
-from ._progress import run_monitored
-from ._threads import count_workers, map_ranges
-from ._types import Floats, Ints
+from ._base.checks import all_finite
+from ._base.errors import InputError
+from ._base.native import core
+from ._base.progress import run_monitored
+from ._base.threads import count_workers, map_ranges
+from ._base.types import Floats, Ints
+from ._netlib import gcvpack_arguments as _arguments
 
 __all__ = [
     "Decomposition",

@@ -8,11 +8,11 @@ axis; None leaves it to ``KernelSpline``, which picks it from the sites. A kerne
 import dataclasses as _dataclasses
 import typing as _typing
 
-from ._checks import real_number as _real_number
-from ._errors import InputError as _InputError
-from ._stationary import Profile as _Profile
-from ._stationary import Stationary as _Stationary
-from ._stationary import matern_profile as _matern_profile
+from ._base.checks import real_number as _real_number
+from ._base.errors import InputError as _InputError
+from ._bases.stationary import Profile as _Profile
+from ._bases.stationary import Stationary as _Stationary
+from ._bases.stationary import matern_profile as _matern_profile
 
 __all__ = ["Gaussian", "Matern", "Multiquadric"]
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ._errors import InputError as _InputError
-from ._shepard import legacy_arguments as _arguments
-from ._shepard import legacy_evaluation as _evaluation
-from ._shepard import legacy_fits as _fits
-from ._shepard.blend import AS_CUBIC as _AS_CUBIC
-from ._shepard.blend import AS_QUADRATIC as _AS_QUADRATIC
-from ._types import Floats, Ints
+from ._base.errors import InputError as _InputError
+from ._base.types import Floats, Ints
+from ._bases.shepard_blend import AS_CUBIC as _AS_CUBIC
+from ._bases.shepard_blend import AS_QUADRATIC as _AS_QUADRATIC
+from ._netlib import sheppack_arguments as _arguments
+from ._netlib import sheppack_evaluation as _evaluation
+from ._netlib import sheppack_fits as _fits
 
 __all__ = [
     "QshepmState",

@@ -116,7 +116,7 @@ def test_components_meet_their_side_conditions():
 @pytest.mark.parametrize("knots", [None, 30])
 @pytest.mark.parametrize("rule", ["gcv", "gml"])
 def test_derivatives_of_the_criteria(knots, rule):
-    from strewn._engine.newton import Criterion
+    from strewn._solvers.multi_penalty.newton import Criterion
 
     surface = AnovaSpline("a * b", knots=knots, smoothing=1.0).fit(X, Y)._fit
     design = surface.layout.design(surface.pooled, knots and surface.centres, 1)

@@ -1,6 +1,6 @@
 import pytest
 from strewn import InputError
-from strewn._anova.formula import parse
+from strewn._models.anova.formula import parse
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Save a small model of every kind in tests/data/format-1, each with its answers at a few points.
 
 Run it from tests/, as `python -m archive.make_fixtures`. Every later release must open those files, so a run
-only adds the missing ones. `--replace` rewrites them all, which is right only for a format that has never been released.
+only adds the missing ones. `--replace` rewrites them all, which is right only for a format never yet released.
 """
 
 import json

@@ -9,7 +9,7 @@ import pytest
 import strewn
 from archive.make_fixtures import CASES, FOLDER, answers
 from archive.tampering import unpack
-from strewn._records import Record
+from strewn._base.records import Record
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -16,8 +16,8 @@ import strewn
 from archive.tampering import pack, unpack
 from samples import cobar
 from strewn._archive.values import conforms
-from strewn._geometry import Frame
-from strewn._types import Floats, Ints
+from strewn._base.types import Floats, Ints
+from strewn._data.frame import Frame
 
 
 @pytest.fixture(scope="module")
@@ -196,7 +196,7 @@ def test_sizes_are_checked_before_anything_is_inflated(model, monkeypatch):
     with pytest.raises(strewn.InputError, match="shape does not match its size"):
         loaded(boast.getvalue())
     np.savez_compressed(bomb := io.BytesIO(), manifest=np.zeros(40 << 20, np.uint8))
-    monkeypatch.setattr(strewn._memory, "available_bytes", lambda: 1 << 20)
+    monkeypatch.setattr(strewn._base.memory, "available_bytes", lambda: 1 << 20)
     with pytest.raises(strewn.TooLargeError, match="needs 40 MiB"):
         loaded(bomb.getvalue())
 

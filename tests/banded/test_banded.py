@@ -8,7 +8,7 @@ from banded.twin import spline
 from numpy.testing import assert_allclose
 from scipy.fft import dct, idct
 from scipy.interpolate import CubicSpline
-from strewn._thin_plate import banded_filter
+from strewn._solvers.banded import filters as banded_filter
 
 GAPS = {
     "even": np.random.default_rng(0).uniform(0.5, 1, 17),

@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
-from strewn._checks import as_floats
+from strewn._base.checks import as_floats
 
 
 def test_clone_keeps_the_settings_and_drops_the_fit():

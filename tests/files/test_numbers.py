@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strewn._tables.cells import Cells
-from strewn._tables.numbers import Kind, read_cell
+from strewn._cli.tables.cells import Cells
+from strewn._cli.tables.numbers import Kind, read_cell
 
 
 def scan(texts, **options):

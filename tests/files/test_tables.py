@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import strewn
 from samples import DATA, cobar
-from strewn._tables import Reading, Table, cells, choose_columns, read_columns, read_table, sources
+from strewn._cli.tables import Reading, Table, cells, choose_columns, read_columns, read_table, sources
 
 CLEAN = np.column_stack(cobar())
 TEXT = (DATA / "cobar.csv").read_text()

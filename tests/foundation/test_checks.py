@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import scattered
 from scipy.spatial.distance import pdist
 from strewn import InputError, ThinPlateSpline
-from strewn._checks import as_floats
-from strewn._geometry import require_spread
-from strewn._observations import observe
+from strewn._base.checks import as_floats
+from strewn._data.frame import require_spread
+from strewn._data.observations import observe
 
 TABLE = np.arange(12).reshape(6, 2)
 

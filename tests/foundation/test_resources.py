@@ -9,10 +9,11 @@ import time
 
 import numpy as np
 import pytest
-from strewn import ThinPlateSpline, TooLargeError, _progress
-from strewn._memory import available_bytes
-from strewn._native import core
-from strewn._threads import map_tasks
+from strewn import ThinPlateSpline, TooLargeError
+from strewn._base import progress as _progress
+from strewn._base.memory import available_bytes
+from strewn._base.native import core
+from strewn._base.threads import map_tasks
 
 
 def test_tasks_keep_their_order_and_may_nest():

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import strewn
-from strewn._anova import formula as formulas
+from strewn._models.anova import formula as formulas
 
 ATOMS = ["a", "b", "`c d`", "linear(z)", "factor(g)", "ordinal(t)", "plane(x, y)", "sphere(x, y)", "linear(a)", "two"]
 DEBRIS = [*"+*:(),`~-^/|.'\"\\ \n\t\0", "", "1", "é", "²", "\ud800", "log(", "plane", "factor(a)", "((((((", "a" * 900]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 from strewn import InputError, SolverError, ThinPlateSpline
-from strewn._native import core
-from strewn._thin_plate.multipole import Expansion, Quadtree
+from strewn._base.native import core
+from strewn._bases.multipole import Expansion, Quadtree
 
 
 def awkward_sites(random: np.random.Generator, n: int) -> np.ndarray:

@@ -2,9 +2,9 @@
 
 import numpy as np
 from strewn import InputError
-from strewn._geometry import Frame
-from strewn._histospline.regions import Regions
-from strewn._polygons import read_region
+from strewn._data.frame import Frame
+from strewn._data.polygons import read_region
+from strewn._models.histospline.regions import Regions
 
 FRAME = Frame(np.zeros(2), np.ones(2), 8.0)
 

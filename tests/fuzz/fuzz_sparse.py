@@ -2,7 +2,7 @@
 
 import numpy as np
 import strewn
-from strewn._sparse import PRECONDITIONERS, Pattern, analyse, conjugate_gradients, factorise
+from strewn._solvers.sparse import PRECONDITIONERS, Pattern, analyse, conjugate_gradients, factorise
 
 
 def case(random: np.random.Generator) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 import strewn
-from strewn._tables import Reading, Table, choose_columns, read_columns
-from strewn._tables.cells import Cells
-from strewn._tables.numbers import read_cell
+from strewn._cli.tables import Reading, Table, choose_columns, read_columns
+from strewn._cli.tables.cells import Cells
+from strewn._cli.tables.numbers import read_cell
 
 WORDS = "NA -9999 1e999 1.234 1,234 (1) sep=; Total é − PK\3\4 PAR1 \x1a"
 SCRAPS = [*(bytes([byte]) for byte in b'\0\t\n\r ",;|#>.-+eD09\xff'), *WORDS.encode().split()]

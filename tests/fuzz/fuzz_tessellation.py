@@ -4,7 +4,7 @@ import numpy as np
 from natural.layouts import LAYOUTS, circle
 from scipy.spatial import ConvexHull, QhullError
 from strewn import InputError, NaturalNeighborSpline
-from strewn._tessellation import Window, box_around, tessellate
+from strewn._data.tessellation import Window, box_around, tessellate
 
 
 def make_sites(random):

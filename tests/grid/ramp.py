@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from strewn._model import Model, Surface
-from strewn._observations import observe
+from strewn._data.observations import observe
+from strewn._models.base import Model, Surface
 
 
 def ramp(*coordinates):

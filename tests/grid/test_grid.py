@@ -3,7 +3,7 @@ import pytest
 import strewn
 from grid.ramp import Ramp, ramp
 from samples import scattered
-from strewn._grid import evaluate
+from strewn._output.grid import evaluate
 
 BOX = [[1, 10], [4, 10], [1, 12], [4, 12]]
 

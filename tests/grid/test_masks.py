@@ -5,7 +5,7 @@ from matplotlib.path import Path
 from samples import scattered
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
-from strewn._grid.lattice import node_points
+from strewn._output.grid.lattice import node_points
 
 SQUARE = np.array([[0, 0], [4, 0], [4, 4], [0, 4]])
 

@@ -4,9 +4,9 @@ import strewn
 from histospline.shapes import SQUARE, area_rule, mean_over, patchwork, star
 from samples import scattered, wave
 from strewn import Histospline, InputError, SolverError, ThinPlateSpline
-from strewn._geometry import Frame
-from strewn._histospline.regions import Regions
-from strewn._polygons import read_region
+from strewn._data.frame import Frame
+from strewn._data.polygons import read_region
+from strewn._models.histospline.regions import Regions
 from window.twin import fan_rule, plate
 
 UNIT = Frame(np.zeros(2), np.ones(2), 1.0)

@@ -5,7 +5,9 @@ import pytest
 from iterative.layouts import LAYOUTS, gap, inside, tracks
 from samples import wave
 from strewn import ThinPlateSpline
-from strewn._thin_plate import iterative_basis, iterative_errors, iterative_search
+from strewn._solvers.iterative import preconditioner as iterative_basis
+from strewn._solvers.iterative import trials as iterative_search
+from strewn._solvers.iterative import variance as iterative_errors
 
 SITES = 1500
 

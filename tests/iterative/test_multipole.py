@@ -5,8 +5,8 @@ import pytest
 from iterative.layouts import LAYOUTS, uniform
 from samples import scattered
 from strewn import ThinPlateSpline
-from strewn._thin_plate import sums
-from strewn._thin_plate.multipole import Expansion, KernelMatrix, Quadtree
+from strewn._bases import thin_plate_sums as sums
+from strewn._bases.multipole import Expansion, KernelMatrix, Quadtree
 
 
 def direct(sites, coefficients, points, derivative=0):

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 from strewn import ThinPlateSpline
-from strewn._tessellation import tessellate
-from strewn._thin_plate.iterative_basis import MultiscaleBasis
-from strewn._thin_plate.iterative_local import Hierarchy, cluster, reference_triangle
+from strewn._data.tessellation import tessellate
+from strewn._solvers.iterative.local_splines import Hierarchy, cluster, reference_triangle
+from strewn._solvers.iterative.preconditioner import MultiscaleBasis
 
 
 def kernel(a, b):

@@ -8,8 +8,10 @@ import strewn
 from iterative.layouts import LAYOUTS, clustered, gap, inside, uniform
 from samples import scattered, wave
 from scipy.linalg import lu_factor, lu_solve
-from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, TooLargeError, _memory, _progress
-from strewn._thin_plate import iterative_system
+from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, TooLargeError
+from strewn._base import memory as _memory
+from strewn._base import progress as _progress
+from strewn._solvers.iterative import conjugate_gradients as iterative_system
 
 
 def iterative(**settings):

@@ -6,8 +6,8 @@ from natural.layouts import close_pairs, uniform
 from natural.twin import Twin
 from samples import scattered, wave
 from strewn import InputError, NaturalNeighborSpline, ThinPlateSpline
-from strewn._natural import choice
-from strewn._tessellation import box_around
+from strewn._data.tessellation import box_around
+from strewn._models.natural import choice
 
 
 @pytest.mark.parametrize("layout", [uniform, close_pairs])

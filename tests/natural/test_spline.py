@@ -9,9 +9,9 @@ from natural.layouts import LAYOUTS, SQUARE, circle, close_pairs, grid, tracks, 
 from natural.twin import Twin
 from samples import cobar, read_csv, scattered, wave
 from strewn import InputError, NaturalNeighborSpline, StrewnWarning
-from strewn._natural import Smoother
-from strewn._sparse import PRECONDITIONERS
-from strewn._tessellation import box_around, tessellate
+from strewn._data.tessellation import box_around, tessellate
+from strewn._models.natural import Smoother
+from strewn._solvers.sparse import PRECONDITIONERS
 
 
 class Problem:
@@ -24,14 +24,14 @@ class Problem:
         self.weights = random.uniform(0.5, 2, len(self.sites))
         self.twin = Twin(self.sites, box_around(self.sites))
         self.points = self.twin.window[0] + random.random((12, 2)) * np.ptp(self.twin.window, axis=0)
-        self.bridge = np.array([self.twin.bridge(point) for point in self.points])
+        self.interpolant = np.array([self.twin.interpolant(point) for point in self.points])
         self.gaps = np.array([self.twin.gap_variance(point) for point in self.points])
 
     def fit(self, **settings):
         return NaturalNeighborSpline(**settings).fit(self.sites, self.y, self.weights)
 
     def assert_surface(self, model, jets, tolerance):
-        expected = self.bridge @ jets.ravel()
+        expected = self.interpolant @ jets.ravel()
         np.testing.assert_allclose(model.predict(self.points), expected, atol=tolerance * np.abs(expected).max())
 
 
@@ -64,7 +64,7 @@ def test_smoother_matches_the_twin(problem, smoothing):
     problem.assert_surface(model, smoother @ problem.y, 1e-8)
     problem.assert_surface(problem.fit(smoothing=smoothing, solver="cg"), smoother @ problem.y, 1e-6)
     np.testing.assert_allclose(model.leverage_, smoother[::3].diagonal(), atol=1e-6)
-    exact = model.sigma_ * np.sqrt(np.sum((problem.bridge @ spread) ** 2, axis=1) + problem.gaps / smoothing)
+    exact = model.sigma_ * np.sqrt(np.sum((problem.interpolant @ spread) ** 2, axis=1) + problem.gaps / smoothing)
     np.testing.assert_allclose(model.predict(problem.points, return_std=True)[1], exact, rtol=5e-3)
     at_sites = model.sigma_ * np.sqrt(model.leverage_ / problem.weights)
     np.testing.assert_allclose(model.predict(problem.sites, return_std=True)[1], at_sites, rtol=1e-9)

@@ -7,7 +7,7 @@ from natural.layouts import LAYOUTS, SQUARE, circle
 from scipy.sparse import csr_array
 from scipy.spatial import Delaunay
 from strewn import InputError, TooLargeError
-from strewn._tessellation import Window, box_around, hilbert_order, tessellate
+from strewn._data.tessellation import Window, box_around, hilbert_order, tessellate
 
 
 def weight_matrix(mesh):

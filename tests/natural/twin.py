@@ -95,7 +95,7 @@ class Twin:
             right[:, j] = -weights[j] * rows[:, :3].T @ rows[:, 3:]
         return left, right.reshape(3, -1)
 
-    def bridge(self, point):
+    def interpolant(self, point):
         """The coefficients (3n,) of the bridging function's value at a point that is not a site."""
         areas = [area(cut(polygon, point, site)) for polygon, site in zip(self.tiles, self.sites, strict=True)]
         return np.linalg.solve(*self._normal_equations(point, areas))[0]

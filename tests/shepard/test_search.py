@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from shepard import layouts, twin
-from strewn._shepard.tree import bound_tree, build_tree, neighbour_table
+from strewn._data.kd_tree import bound_tree, build_tree, neighbour_table
 
 RANDOM = np.random.default_rng(0)
 SITES = {

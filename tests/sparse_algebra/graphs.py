@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import bsr_matrix, coo_matrix
 from scipy.spatial import Delaunay
-from strewn._sparse import Pattern
+from strewn._solvers.sparse import Pattern
 
 LAYOUTS = ("uniform", "clustered", "tracks", "grid", "wheel")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import strewn
 from sparse_algebra.graphs import LAYOUTS, delaunay_pattern, graph, matrix_of, pattern_of, random_blocks, rows_of, sites
-from strewn import _memory
-from strewn._sparse import Pattern, analyse, cholesky, factorise, symbolic
+from strewn._base import memory as _memory
+from strewn._solvers.sparse import Pattern, analyse, cholesky, factorise, symbolic
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 from sphere import twin
 from strewn import InputError, SphericalSpline, StrewnWarning
-from strewn._sphere.profile import profile_of
+from strewn._bases.sphere_profile import profile_of
 
 X, P = twin.scattered(150, 4), twin.scattered(40, 1)
 NOISE = np.random.default_rng(2).normal(size=150)

@@ -6,7 +6,8 @@ import strewn
 from numpy.testing import assert_allclose
 from samples import scattered
 from scipy.optimize import minimize_scalar
-from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, _native
+from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline
+from strewn._base import native as _native
 from thin_plate.twin import Twin, kernel
 
 SHAPES = [(1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (2, 4), (3, 2), (3, 3), (4, 3), (5, 3)]

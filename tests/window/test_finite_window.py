@@ -3,9 +3,9 @@ import pytest
 import strewn
 from samples import cobar, scattered
 from strewn import FiniteWindowSpline, InputError, ThinPlateSpline
-from strewn._finite_window.polynomials import Polynomials
-from strewn._finite_window.rim import correction
-from strewn._quadrature import panels_between
+from strewn._data.quadrature import panels_between
+from strewn._models.finite_window.polynomials import Polynomials
+from strewn._models.finite_window.rim import correction
 from window import twin
 from window.twin import ELL, FUNCTIONS, SQUARE
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from strewn import InputError
-from strewn._polygons import read_region, widened_hull
+from strewn._data.polygons import read_region, widened_hull
 
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 ELL = np.array([[0.0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])

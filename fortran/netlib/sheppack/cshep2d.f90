@@ -1,7 +1,7 @@
 !> SHEPPACK's argument lists for cubics in two dimensions.
 module cshep2d_mod
   use real_precision, only: r8
-  use strewn_shepard_polynomial_fits, only: method_cshep2
+  use strewn_sheppack_polynomial_fits, only: method_cshep2
   use strewn_sheppack_fits, only: polynomial_fit
   use strewn_sheppack_points, only: polynomial_value
   implicit none

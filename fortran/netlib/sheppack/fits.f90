@@ -6,9 +6,9 @@ module strewn_sheppack_fits
   use strewn_search_tree, only: search_tree, tree_depth, split_sites, bound_sites, view_tree
   use strewn_search_neighbours, only: list_neighbours
   use strewn_shepard_cells, only: link_cells
-  use strewn_shepard_polynomial_fits, only: valid_counts, grid_over, fit_polynomials, method_cshep2, ier_bad_argument, &
-                                            ier_ill_conditioned
-  use strewn_shepard_linear_fits, only: ripple_width, fit_planes, fit_ripple, cap_radii
+  use strewn_sheppack_polynomial_fits, only: valid_counts, grid_over, fit_polynomials, method_cshep2, &
+                                             ier_bad_argument, ier_ill_conditioned
+  use strewn_sheppack_linear_fits, only: ripple_width, fit_planes, fit_ripple, cap_radii
   use strewn_shepard_evaluation, only: in_range, largest
   implicit none
   private

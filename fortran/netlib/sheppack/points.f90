@@ -4,7 +4,7 @@ module strewn_sheppack_points
   use strewn_status, only: status_ok, status_no_memory
   use strewn_vector_level, only: best_vector_level, select_vector_level
   use strewn_shepard_terms, only: term_count
-  use strewn_shepard_polynomial_fits, only: grid_over, degree_of, method_cshep2, ier_bad_argument
+  use strewn_sheppack_polynomial_fits, only: grid_over, degree_of, method_cshep2, ier_bad_argument
   use strewn_shepard_evaluation, only: as_quadratic, as_cubic, not_a_number
   use strewn_shepard_one_point, only: polynomial_nodes, polynomial_point, linear_point
   use strewn_sheppack_fits, only: ier_no_memory

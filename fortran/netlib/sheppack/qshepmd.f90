@@ -4,7 +4,7 @@ module qshepmd_mod
   use real_precision, only: r8
   use strewn_kinds, only: i8
   use strewn_shepard_terms, only: term_count
-  use strewn_shepard_polynomial_fits, only: method_qshepm, valid_counts, ier_bad_argument
+  use strewn_sheppack_polynomial_fits, only: method_qshepm, valid_counts, ier_bad_argument
   use strewn_sheppack_fits, only: polynomial_fit, ier_no_memory
   use strewn_sheppack_points, only: polynomial_value
   implicit none

@@ -8,8 +8,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._model import Model, Surface
+from strewn._base.errors import InputError
+from strewn._models.base import Model, Surface
+
 from .arrays import Members, write_members
 from .values import Decoder, Encoder, NewerFileError
 
@@ -21,7 +22,7 @@ File = str | os.PathLike[str] | IO[bytes]
 
 def save(model: Model[Any], file: File, notes: dict[str, Any] | None = None) -> None:
     """``notes`` is JSON that the command line keeps with a model, such as the names of its columns."""
-    from .. import __version__
+    from strewn import __version__
 
     surface, kind = model._fit, type(model)
     if Model._kinds.get(kind.__name__) is not kind:

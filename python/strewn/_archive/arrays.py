@@ -12,9 +12,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._atomic import replacing
-from .._errors import InputError, TooLargeError
-from .._memory import require_memory
+from strewn._base.atomic import replacing
+from strewn._base.errors import InputError, TooLargeError
+from strewn._base.memory import require_memory
 
 MANIFEST = "manifest"
 ARRAY_KINDS = "biufU"

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._records import Record
+from strewn._base.errors import InputError
+from strewn._base.records import Record
+
 from .arrays import ARRAY_KINDS, Members
 
 DEEPEST = 40

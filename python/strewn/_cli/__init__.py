@@ -6,8 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import InputError, SolverError, StrewnWarning
-from .._extras import MissingExtraError
+from strewn._base.errors import InputError, SolverError, StrewnWarning
+from strewn._base.extras import MissingExtraError
+
 from .arguments import parse
 from .compare import run_compare
 from .grid import run_grid

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from .._formats import FORMATS
+from .formats import FORMATS
 from .methods import METHODS, method_name
 from .report import complain
 
@@ -152,7 +152,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    from .. import __version__
+    from strewn import __version__
 
     parser = _Parser(prog="strewn", description="Smooth surfaces, with error bars, from scattered measurements.")
     parser.add_argument("--version", action="version", version=f"strewn {__version__}")

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import as_floats
-from .._errors import InputError, SolverError, StrewnWarning
-from .._observations import observe
-from .._polygons import widened_hull
-from .._progress import Progress
-from .._tables.columns import is_longitude_latitude
-from .._types import Floats, Ints
+from strewn._base.checks import as_floats
+from strewn._base.errors import InputError, SolverError, StrewnWarning
+from strewn._base.progress import Progress
+from strewn._base.types import Floats, Ints
+from strewn._data.observations import observe
+from strewn._data.polygons import widened_hull
+
 from .inputs import Measurements, read_measurements
 from .methods import METHODS, new_model
 from .report import in_options, say
+from .tables.columns import is_longitude_latitude
 
 BLOCKS_PER_FOLD = 5
 DENSE_METHODS = ("finite-window", "sphere")

@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from .._archive import save
-from .._errors import InputError
-from .._extras import need
-from .._formats import Drafts, Product, format_for
-from .._grid import Gridded, evaluate_grid, read_crs
-from .._grid.lattice import lay_out
-from .._grid.masks import read_mask
-from .._plot import MOST_NODES_DRAWN, draw_curve, draw_map
-from .._tables.columns import is_longitude_latitude
+from strewn._archive import save
+from strewn._base.errors import InputError
+from strewn._base.extras import need
+from strewn._output.grid import Gridded, evaluate_grid, read_crs
+from strewn._output.grid.lattice import lay_out
+from strewn._output.grid.masks import read_mask
+from strewn._output.plot import MOST_NODES_DRAWN, draw_curve, draw_map
+
+from .formats import Drafts, Product, format_for
 from .inputs import Measurements, check_outputs, read_mask_option, read_measurements
 from .methods import new_model
 from .report import say
+from .tables.columns import is_longitude_latitude
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def run_grid(options: argparse.Namespace) -> None:
-    from .. import __version__
+    from strewn import __version__
 
     output = Path(options.output)
     form = format_for(output)

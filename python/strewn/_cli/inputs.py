@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from .._errors import InputError
-from .._tables import Columns, Reading, Table, choose_columns, read_columns, read_table
-from .._types import Floats
+from strewn._base.errors import InputError
+from strewn._base.types import Floats
+
 from .report import say
+from .tables import Columns, Reading, Table, choose_columns, read_columns, read_table
 
 
 class Measurements(NamedTuple):

@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any
 
-from .._errors import InputError
-from .._model import Model
+from strewn._base.errors import InputError
+from strewn._models.base import Model
 
 METHODS = {
     "thin-plate": "ThinPlateSpline",

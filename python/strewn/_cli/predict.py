@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._archive import load_with_notes
-from .._atomic import replacing
-from .._errors import InputError
-from .._formats import write_rows
-from .._grid import predict_layers
+from strewn._archive import load_with_notes
+from strewn._base.atomic import replacing
+from strewn._base.errors import InputError
+from strewn._output.grid import predict_layers
+
+from .formats import write_rows
 from .inputs import check_outputs, read_points
 from .report import say
 

@@ -1,0 +1,1 @@
+"""Errors, checks on arguments, records, and the machine: compiled code, threads, memory and files."""

@@ -1,0 +1,84 @@
+"""The one thread pool. Kernels release the interpreter lock and work on a range."""
+
+import numbers
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MOST_WORKERS = 256
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(MOST_WORKERS, thread_name_prefix="strewn")
+
+
+_pool: ThreadPoolExecutor
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of its parent's threads.
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+def count_workers(workers: object = None) -> int:
+    """The number of threads for a ``workers`` setting; None or -1 is every core this process may use."""
+    if workers is None or (isinstance(workers, numbers.Integral) and workers == -1):
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not isinstance(workers, numbers.Integral) or isinstance(workers, bool) or int(workers) < 1:
+        raise InputError(f"workers must be a positive whole number or None, not {workers!r}")
+    return min(int(workers), MOST_WORKERS)
+
+
+def map_tasks(work: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    """``[work(item) for item in items]`` on several threads, the caller's among them. Calls may nest.
+
+    An exception or Ctrl-C stops the work as soon as the items in hand are finished.
+    """
+    if workers == 1 or len(items) < 2:
+        return [work(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    waiting = iter(range(len(items)))
+    turn, stop = threading.Lock(), threading.Event()
+
+    def drain() -> None:
+        try:
+            while not stop.is_set():
+                with turn:
+                    index = next(waiting, None)
+                if index is None:
+                    break
+                results[index] = work(items[index])
+        finally:
+            stop.set()
+
+    helpers = []
+    try:
+        for _ in range(min(workers, len(items)) - 1):
+            try:
+                helpers.append(_pool.submit(drain))
+            except RuntimeError:  # no more threads to be had: the caller's does the work
+                break
+        drain()
+    finally:
+        stop.set()
+        failures = [helper.exception() for helper in helpers if not helper.cancel()]
+    for failure in failures:
+        if failure is not None:
+            raise failure
+    return results
+
+
+def map_ranges(work: Callable[[slice], Result], total: int, size: int, workers: int) -> list[Result]:
+    """Call ``work`` on consecutive slices of ``range(total)``.
+
+    ``size`` must not depend on ``workers``, so that results do not.
+    """
+    size = max(1, size)
+    return map_tasks(lambda i: work(slice(i, min(i + size, total))), range(0, total, size), workers)

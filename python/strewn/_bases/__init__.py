@@ -1,0 +1,1 @@
+"""Kernels with their unpenalised functions, and sums of them."""

@@ -1,0 +1,173 @@
+"""Fast multipole sums of the planar thin-plate kernel, r² log r / 8π, to an absolute tolerance."""
+
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+
+from strewn._base.memory import require_memory
+from strewn._base.native import check, core
+from strewn._base.threads import map_ranges, map_tasks
+from strewn._base.types import Floats
+
+KERNEL_CONSTANT = 1 / (16 * np.pi)  # of r² log r²
+
+# The table of boxes in fortran/multipole/quadtree.f90.
+_BOX_ROWS, _FIRST, _LAST, _LEVEL, _CROWDED, _ITSELF = 14, 0, 1, 3, 4, 9
+_BOXES_A_TASK = 256
+_PAIRS_A_TASK = 1 << 19
+_TERMS_OF_A_SLOPE = 40  # differentiating a series multiplies its error by up to its length
+
+
+@cache
+def _tables() -> tuple[Floats, Floats, Floats]:
+    return core.multipole_tables()
+
+
+def columns_at_once(sites: int) -> int:
+    """How many sums to take together: they share logarithms, but each has its own series in memory."""
+    return min(max(2_000_000 // sites, 1), 16)
+
+
+class Quadtree:
+    """Sites sorted into boxes, so that no point has more than ``crowd`` of them in its near field."""
+
+    def __init__(self, sites: Floats, crowd: int) -> None:
+        low, high = np.array([[column.min(), column.max()] for column in sites.T]).T
+        # The sites fill at most the middle third of the root, so that its moments converge outside it.
+        # Widths and centres are binary fractions, so that offsets between boxes are exact.
+        self.width = float(np.ldexp(1.0, np.frexp(3.1 * (high - low).max())[1]))
+        step = self.width / 128
+        centre = np.round((low + high) / 2 / step) * step
+        room, used = 256 + 32 * len(sites) // crowd, 0
+        while not used:
+            self.sites = np.array(sites, order="C")
+            self.order = np.arange(len(sites), dtype=np.int32)
+            boxes, centres = np.empty((room, _BOX_ROWS), np.int32), np.empty((room, 2))
+            used = core.multipole_tree(crowd, centre, self.width, self.sites.T, self.order, boxes.T, centres.T)
+            room *= 4
+        self.boxes, self.centres = boxes[:used].copy(), centres[:used].copy()
+        self.counts = np.bincount(self.boxes[:, _LEVEL])
+        self.starts = np.cumsum([1, *self.counts], dtype=np.int32)
+        self.widths = np.ldexp(self.width, -np.arange(len(self.counts), dtype=np.int32))
+
+    def voids(self) -> Floats:
+        """The centres of the empty boxes that border on sites, largest first."""
+        return self.centres[(self.boxes[:, _ITSELF] == 0) & self.boxes[:, _ITSELF - 4 :].any(axis=1)]
+
+
+class Expansion:
+    """The series that give Σ cᵢ E(|x − siteᵢ|), or its gradient, in every box of a tree.
+
+    ``coefficients`` is (k, n), in the tree's order, and ``tolerance`` the absolute error allowed in each of the k
+    sums, besides rounding. ``everywhere=False`` serves only the sites themselves.
+    """
+
+    def __init__(
+        self,
+        tree: Quadtree,
+        coefficients: Floats,
+        tolerance: Floats,
+        workers: int,
+        *,
+        derivative: int = 0,
+        everywhere: bool = True,
+    ) -> None:
+        self._tree, self._derivative = tree, derivative
+        self._coefficients = np.ascontiguousarray(KERNEL_CONSTANT * coefficients)
+        level_scales = _TERMS_OF_A_SLOPE * tree.widths if derivative else tree.widths**2
+        strictness = 1 / np.maximum(tolerance, 1e-300)
+        loads, self._terms = core.multipole_loads(tree.boxes.T, self._coefficients.T, level_scales, strictness)
+        self._offsets = np.cumsum([0, *(4 * len(coefficients) * tree.counts * self._terms)], dtype=np.int64)
+        require_memory(16.0 * self._offsets[-1], "the multipole sum", "use fewer sites or knots=")
+        moments = self._gather(workers)
+        self._root_moments = moments[: self._offsets[1]].copy()
+        self._locals = self._spread(moments, loads, everywhere, workers)
+
+    def at(self, points: Floats) -> Floats:
+        """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients. Threads may share the work."""
+        sums = np.empty((len(points), *[2] * self._derivative, len(self._coefficients)))
+        status = core.multipole_sums(*self.arrays, self._root_moments, points.T, sums.reshape(len(points), -1).T)
+        check(status, "the multipole sum")
+        return sums
+
+    @property
+    def arrays(self) -> tuple[object, ...]:
+        """As the compiled routines take them."""
+        tree = self._tree
+        layout = (tree.starts[:-1], self._terms, self._offsets[:-1])
+        return tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, *layout, self._locals
+
+    def _gather(self, workers: int) -> Floats:
+        tree, moments = self._tree, np.empty(self._offsets[-1])
+        terms = np.append(self._terms, self._terms[-1])
+
+        def work(level: int, part: slice) -> None:
+            core.multipole_upward(
+                *(tree.starts[level] + part.start, tree.starts[level] + part.stop - 1),
+                *(tree.starts[level : level + 2], terms[level : level + 2]),
+                *(tree.boxes.T, tree.centres.T, tree.widths[level], tree.sites.T, self._coefficients.T),
+                *_tables()[:2],
+                moments[self._offsets[min(level + 1, len(tree.counts) - 1)] :],
+                moments[self._offsets[level] :],
+            )
+
+        for level in reversed(range(len(tree.counts))):
+            map_ranges(partial(work, level), tree.counts[level], 4 * _BOXES_A_TASK, workers)
+        return moments
+
+    def _spread(self, moments: Floats, loads: Floats, everywhere: bool, workers: int) -> Floats:
+        tree, series = self._tree, np.empty(self._offsets[-1])
+
+        def work(level: int, part: slice) -> None:
+            above, here = self._offsets[level : level + 2]
+            core.multipole_downward(
+                *(tree.starts[level] + part.start, tree.starts[level] + part.stop - 1),
+                *(tree.starts[level : level + 2], self._terms[level : level + 2], everywhere),
+                *(tree.boxes.T, tree.widths[level + 1], loads, *_tables()),
+                *(series[above:], moments[here:], series[here:]),
+            )
+
+        for level in range(len(tree.counts) - 1):
+            map_ranges(partial(work, level), tree.counts[level], _BOXES_A_TASK // 4, workers)
+        return series
+
+
+class KernelMatrix:
+    """Repeated products with the kernel between the sites of a tree.
+
+    The entries between near sites are stored, as far as ``spare_bytes`` allow; the rest are worked out each time.
+    """
+
+    def __init__(self, tree: Quadtree, spare_bytes: float, workers: int) -> None:
+        self._tree, self._workers = tree, workers
+        boxes = tree.boxes
+        leaves = np.flatnonzero((boxes[:, _ITSELF] > 0) & (boxes[:, _CROWDED] == 0))
+        leaves = leaves[np.argsort(boxes[leaves, _FIRST])]
+        held = boxes[leaves, _LAST] - boxes[leaves, _FIRST] + 1
+        self._leaves = (leaves + 1).astype(np.int32)
+        pairs = core.multipole_near_counts(self._leaves, boxes.T) * held.astype(np.int64)
+        self._offsets = np.concatenate([[0], np.cumsum(pairs)])
+        cuts = np.unique([*np.searchsorted(self._offsets, range(0, self._offsets[-1], _PAIRS_A_TASK)), len(leaves)])
+        self._parts = [slice(start, stop) for start, stop in pairwise(cuts)]
+        stored = [part for part in self._parts if 8 * self._offsets[part.stop] <= spare_bytes]
+        self._stored = np.empty(self._offsets[stored[-1].stop] if stored else 0)
+        map_tasks(lambda part: self._fill(part, self._stored[self._offsets[part.start] :]), stored, workers)
+
+    def _fill(self, part: slice, kernels: Floats) -> Floats:
+        status = core.multipole_near_kernels(self._leaves[part], self._tree.boxes.T, self._tree.sites.T, kernels)
+        check(status, "the multipole sum")
+        return kernels
+
+    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        """(k, n) to (k, n), within the tolerance of each row."""
+        arrays = Expansion(self._tree, coefficients, tolerance, self._workers, everywhere=False).arrays
+        sums = np.empty(coefficients.shape, order="F")
+
+        def work(part: slice) -> None:
+            start, stop = self._offsets[part.start], self._offsets[part.stop]
+            kernels = self._stored[start:] if stop <= len(self._stored) else self._fill(part, np.empty(stop - start))
+            check(core.multipole_site_sums(*arrays, self._leaves[part], kernels, sums), "the multipole sum")
+
+        map_tasks(work, self._parts, self._workers)
+        return np.ascontiguousarray(sums)

@@ -1,0 +1,149 @@
+"""The spherical kernel with its unpenalised constant, and the surface made of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from strewn._base.native import core
+from strewn._base.records import lazy
+from strewn._base.threads import map_ranges
+from strewn._base.types import Floats
+from strewn._data.globe import GlobeObservations, compass, require_places, unit_vectors
+from strewn._data.observations import Pooled
+from strewn._fitting.surface import SmoothSurface
+from strewn._solvers.basis import BLOCK_ENTRIES, Basis
+from strewn._solvers.dense.surface import KernelSurface
+
+from .sphere_patch import HIGHEST_KERNEL, Patch, patch_for
+from .sphere_profile import Profile, profile_of
+
+HIGHEST_ORDER = HIGHEST_KERNEL - 2  # a wind's potentials are two orders smoother
+FREEDOM = 1e9  # a capped term's prior variance over the data's: it shrinks by 1e-9, and rounding costs 1e-7
+MOST_REFITS = 3
+
+
+def points_a_task(centres: int) -> int:
+    return min((1 << 21) // centres, 1 << 13)
+
+
+@dataclass(frozen=True, eq=False)
+class SphereBasis(Basis, tag="sphere-basis"):
+    """R_m less its value at zero distance, which the constant makes up. Points are longitude and latitude."""
+
+    order: int
+    patch: Patch | None
+
+    def check(self) -> None:
+        self.require(2 <= self.order <= HIGHEST_KERNEL, "order")
+        self.require(self.patch is None or self.patch.order == self.order, "patch")
+
+    @property
+    def unit(self) -> float:
+        return 1.0 if self.patch is None else self.patch.unit
+
+    @lazy
+    def profile(self) -> Profile:
+        if self.patch is not None:
+            return self.patch.rough
+        head, tail = profile_of(self.order)
+        return Profile(np.concatenate([[0], head[1:]]), tail)
+
+    def positions(self, points: Floats) -> Floats:
+        return unit_vectors(points)
+
+    def null(self, points: Floats) -> Floats:
+        return np.ones((len(points), 1))
+
+    def kernel(self, centres: Floats, points: Floats) -> Floats:
+        return self.matrix(centres, points, 1)
+
+    def matrix(self, centres: Floats, points: Floats | None, workers: int) -> Floats:
+        sites = unit_vectors(centres)
+        others = sites if points is None else unit_vectors(points)
+        matrix = np.zeros((len(sites), len(others)), order="F")
+        if self.patch is not None:
+            np.matmul(self.patch.values(others), self.patch.coupling @ self.patch.values(sites).T, out=matrix.T)
+
+        def work(block: slice) -> None:
+            top = block.start if points is None else 0
+            matrix[top:, block] += self.profile.between(sites[top:], others[block])
+
+        map_ranges(work, len(others), max(32, BLOCK_ENTRIES // len(sites)), workers)
+        return matrix
+
+    def diagonal(self, points: Floats) -> Floats:
+        if self.patch is None:
+            return np.zeros(len(points))
+        features = self.patch.values(unit_vectors(points))
+        return (features @ self.patch.coupling * features).sum(axis=1)
+
+    def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int, derivative: int = 0) -> Floats:
+        """(m, k), or the derivatives by degree of longitude and latitude, (m, 2, k)."""
+        sites, columns = np.asfortranarray(unit_vectors(centres)), np.asfortranarray(coefficients)
+        sums = np.empty((len(points), *[2] * derivative, coefficients.shape[1]))
+        if (patch := self.patch) is not None:
+            loadings = patch.coupling @ (patch.values(sites).T @ coefficients)
+
+        def values(chunk: slice) -> None:
+            vectors = unit_vectors(points[chunk])
+            sums[chunk] = core.sphere_zonal_sums(sites, columns, vectors.T, *self.profile).T
+            if patch is not None:
+                sums[chunk] += np.einsum("if,fk->ik", patch.values(vectors), loadings)
+
+        def gradients(chunk: slice) -> None:
+            vectors, steps = unit_vectors(points[chunk]), np.radians(compass(points[chunk]))
+            steps[:, 0] *= np.hypot(*vectors.T[:2])[:, None]
+            in_space = core.sphere_zonal_gradients(sites, columns, vectors.T, *self.profile.derivative()).T
+            if patch is not None:
+                in_space += np.einsum("iaf,fk->iak", patch.gradients(vectors), loadings)
+            sums[chunk] = np.einsum("ida,iak->idk", steps, in_space)
+
+        map_ranges(gradients if derivative else values, len(points), points_a_task(len(sites)), workers)
+        return sums
+
+
+Fit = TypeVar("Fit", bound=SmoothSurface)
+
+
+def fit_accurately(
+    fit: Callable[[SphereBasis], Fit], order: int, pooled: Pooled, smoothing: float, derivative: int = 0
+) -> Fit:
+    """Fit with the basis that suits the sites and the smoothing: the one given, or 0 if it is yet to be found.
+
+    A search on a small patch is repeated if it ends at a smoothing heavy enough to feel the patch's cap.
+    """
+    sites = unit_vectors(pooled.sites)
+
+    def patch_at(smoothing: float) -> Patch | None:
+        return patch_for(order, sites, FREEDOM * min(smoothing / float(pooled.weights.sum()), 1e10), derivative)
+
+    patch = patch_at(smoothing)
+    surface = fit(SphereBasis(order, patch))
+    for _ in range(MOST_REFITS):
+        if patch is None:
+            break
+        better = patch_at(float(surface.smoothing.min()))
+        if better is not None and better.cap < 100 * patch.cap:
+            break
+        surface = fit(SphereBasis(order, patch := better))
+    return surface
+
+
+@dataclass(frozen=True, eq=False)
+class SphereSurface(KernelSurface, tag="sphere"):
+    data: GlobeObservations
+    basis: SphereBasis
+
+    def check(self) -> None:
+        super().check()
+        require_places(self.centres, "centres")
+
+    def gradients(self, points: Floats, workers: int) -> Floats:
+        return self.basis.sums(self.centres, self.kernel_coefficients, points, workers, derivative=1)
+
+    def _shape_of_variance(self, points: Floats, workers: int) -> Floats:
+        # Very far from a tiny patch, rounding outweighs the variance and makes it negative. The prediction has
+        # that same error, so its size is a truer answer than zero.
+        return np.abs(super()._shape_of_variance(points, workers))

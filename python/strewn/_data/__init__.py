@@ -1,0 +1,1 @@
+"""Observations, and the geometry of where they lie."""

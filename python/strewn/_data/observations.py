@@ -1,0 +1,185 @@
+"""The checked data of a fit, and the same with repeated sites pooled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import all_finite, as_columns, as_floats, name_rows, one_of
+from strewn._base.errors import InputError, TooLargeError, warn
+from strewn._base.native import check, core
+from strewn._base.records import Record, lazy
+from strewn._base.types import Floats, Ints
+
+MOST_SITES = 100_000_000
+LARGEST_VALUE = 1e150  # squares must not overflow
+REPLICATE_DISTANCE = 1.5e-7  # of the bounding diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Record, tag="observations"):
+    """The rows that a fit uses, in the caller's order. The arrays are the model's own."""
+
+    sites: Floats  # (n, d)
+    values: Floats  # (n, k)
+    weights: Floats  # (n,), positive
+    covariates: Floats  # (n, c)
+    left_out: Ints  # the caller's rows that were missing or had no weight
+    single: bool  # y was given as (n,)
+
+    def check(self) -> None:
+        self.expect(sites=(None, None), left_out=(None,))
+        n = len(self.sites)
+        self.expect(values=(n, None), weights=(n,), covariates=(n, None))
+        self.require(self.sites.size and self.values.size and self.weights.min() > 0, "weights")
+
+    @lazy
+    def bounds(self) -> Floats:
+        """The corners of the sites' bounding box, (2, d)."""
+        return np.array([[column.min(), column.max()] for column in self.sites.T]).T
+
+    @lazy
+    def pooled(self) -> "Pooled":
+        return _pool(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """One row for each distinct site, in an order that does not depend on the caller's.
+
+    A site stands more than once only where its replicates differ in their covariates.
+    """
+
+    sites: Floats  # (u, d)
+    values: Floats  # (u, k) weighted means
+    weights: Floats  # (u,) sums
+    covariates: Floats  # (u, c)
+    group: Ints  # (n,) the row here of each observation
+    scatter: Floats  # (k,) weighted sum of squares within groups
+
+    @property
+    def count(self) -> int:
+        """The number of observations."""
+        return len(self.group)
+
+    @property
+    def rows(self) -> Floats:
+        """The sites, followed by any covariates."""
+        return np.hstack([self.sites, self.covariates]) if self.covariates.size else self.sites
+
+    def rss(self, fitted: Floats) -> Floats:
+        """The weighted sum of squares over all observations, (k,), given fitted values (u, k)."""
+        return self.scatter + self.weights @ (self.values - fitted) ** 2
+
+
+def observe(X: Any, y: Any, sample_weight: Any, missing: object, covariates: Any = None) -> Observations:
+    """Check and copy a fit's data."""
+    one_of(missing, "missing", ("raise", "drop"))
+    sites = as_columns(X, "X")
+    n = len(sites)
+    if not sites.size:
+        counted = f"0 feature(s) (shape={sites.shape})" if n else "0 samples"
+        raise InputError(f"X is empty: found {counted} while a minimum of 1 is required.")
+    if n > MOST_SITES:
+        raise TooLargeError(f"X has {n:,} rows and the limit is {MOST_SITES:,}; fit the region in parts")
+    if y is None:
+        raise InputError("fit requires y to be passed, but the target y is None")
+    y = as_floats(y, "y")
+    if sample_weight is not None:
+        sample_weight = as_floats(sample_weight, "sample_weight")
+        sample_weight = np.full(n, sample_weight) if sample_weight.ndim == 0 else sample_weight
+    arrays = {
+        "X": sites,
+        "y": as_columns(y, "y", n),
+        "sample_weight": np.ones((n, 1)) if sample_weight is None else as_columns(sample_weight, "sample_weight", n),
+        "covariates": np.empty((n, 0)) if covariates is None else as_columns(covariates, "covariates", n),
+    }
+    if not arrays["y"].size:
+        raise InputError("y has no columns")
+    if arrays["sample_weight"].shape[1] != 1:
+        raise InputError(f"sample_weight must have shape ({n},), not {arrays['sample_weight'].shape}")
+    keep = _usable_rows(arrays, drop=missing == "drop")
+    whole = keep.all()
+    kept = {name: array.copy() if whole else array[keep] for name, array in arrays.items()}
+    for name, array in kept.items():
+        if array.size and max(array.max(), -array.min()) > LARGEST_VALUE:
+            raise InputError(f"{name} has values beyond {LARGEST_VALUE:g}: a no-data code, or units to be changed")
+    weights = kept["sample_weight"][:, 0]
+    return Observations(kept["X"], kept["y"], weights, kept["covariates"], np.flatnonzero(~keep), y.ndim == 1)
+
+
+def _usable_rows(arrays: dict[str, Floats], *, drop: bool) -> Any:
+    weights = arrays["sample_weight"][:, 0]
+    keep = weights != 0
+    for name, array in arrays.items():
+        if not all_finite(array):
+            bad = ~np.isfinite(array).all(axis=1)
+            if not drop:
+                raise InputError(
+                    f'{name} has NaN, inf or masked entries in {name_rows(bad)}; missing="drop" leaves them out'
+                )
+            keep &= ~bad
+    if (negative := keep & (weights < 0)).any():
+        raise InputError(f"sample_weight is negative in {name_rows(negative)}")
+    if not keep.any():
+        raise InputError("no rows are left: every one is missing or has a sample_weight of zero")
+    return keep
+
+
+def _group_sites(data: Observations) -> tuple[Ints, int]:
+    low, high = data.bounds
+    # No grid or survey line is square to this direction.
+    direction = np.sqrt(np.arange(1, len(low) + 1) * np.pi + np.e)
+    direction /= np.linalg.norm(direction)
+    position = np.zeros(len(data.sites))
+    for column, start, cosine in zip(data.sites.T, low, direction, strict=True):
+        position += (column - start) * cosine
+    tolerance = REPLICATE_DISTANCE * np.hypot.reduce(high - low)
+    order = np.argsort(position).astype(np.int32)
+    group, groups, status = core.replicates_group(data.sites.T, position, order, tolerance)
+    check(status, "the search for repeated sites")
+    return group, groups
+
+
+def _group_means(columns: Floats, weights: Floats, group: Ints, groups: int) -> Floats:
+    """Weighted means, exact where a group's rows are equal."""
+    member = np.empty(groups, np.int32)
+    member[group] = np.arange(len(group), dtype=np.int32)
+    means = columns.take(member, axis=0)
+    if groups < len(group):
+        shared = np.flatnonzero(np.bincount(group)[group] > 1)
+        repeated, among = np.unique(group[shared], return_inverse=True)
+        totals = np.bincount(among, weights[shared])
+        offsets = weights[shared, None] * (columns[shared] - means[group[shared]])
+        for mean, offset in zip(means.T, offsets.T, strict=True):
+            mean[repeated] += np.bincount(among, offset) / totals
+    return means
+
+
+def _pool(data: Observations) -> Pooled:
+    group, groups = _group_sites(data)
+    sites = _group_means(data.sites, data.weights, group, groups)
+    if data.covariates.size and groups < len(group):
+        keys, group = np.unique(np.column_stack([group, data.covariates]), axis=0, return_inverse=True)
+        group, groups, sites = group.ravel(), len(keys), sites[keys[:, 0].astype(np.intp)]
+    values = _group_means(data.values, data.weights, group, groups)
+    scatter = np.zeros(values.shape[1])
+    if groups < len(group):
+        scatter = np.einsum("i,ij->j", data.weights, (data.values - values[group]) ** 2)
+    covariates = _group_means(data.covariates, data.weights, group, groups)
+    weights = np.asarray(np.bincount(group, data.weights), float)
+    return Pooled(sites, values, weights, covariates, group, scatter)
+
+
+def warn_if_averaged(data: Observations) -> None:
+    """For interpolants: say so if repeated sites had different values."""
+    pooled = data.pooled
+    if pooled.scatter.any():
+        gaps = np.abs(data.values - pooled.values[pooled.group])
+        # Sites a hair apart differ by a hair on any smooth surface.
+        differ = (gaps > 10 * REPLICATE_DISTANCE * np.ptp(data.values, axis=0)).any(axis=1)
+        if differ.any():
+            warn(
+                f"repeated sites have different values ({differ.sum()} rows, by up to {gaps.max():.3g} from their "
+                "mean) and were averaged for interpolation; a smoothing fit treats them as replicates"
+            )

@@ -1,0 +1,1 @@
+"""The public models, a folder to each method. None imports another."""

@@ -1,0 +1,221 @@
+"""The ANOVA spline's public face."""
+
+import functools
+import numbers
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import all_finite, one_of, whole_number
+from strewn._base.errors import InputError, warn
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._data.observations import warn_if_averaged
+from strewn._fitting.families import FAMILIES
+from strewn._fitting.surface import SmoothingModel
+from strewn._solvers.dense.engine import dependent_column
+from strewn._solvers.multi_penalty.design import Design
+from strewn._solvers.multi_penalty.fit import Outcome, read_smoothings
+from strewn._solvers.multi_penalty.surface import fit_parts, plot_common_search, warn_if_rough
+
+from .surface import AnovaSurface, TableObservations, observe_table
+from .terms import AnovaLayout
+
+DF_INFLATION = 1.4  # every further smoothing parameter is another chance to fit the noise
+EXACT_WORK = 4e8  # parts times distinct rows cubed
+CROWDED = 0.8  # df as a share of a part's coefficients
+
+
+class AnovaSpline(SmoothingModel[AnovaSurface]):
+    """A smoothing-spline ANOVA model: a sum of smooth main effects and interactions, named by a formula.
+
+    It minimises the weighted deviance (for the Gaussian family, Σ wᵢ(yᵢ − f(xᵢ))²) plus Σ smoothingᵦ·Jᵦ(f) over
+    the parts listed in ``parts_``. The exact fit takes O(parts·n³) time and about 32·parts·n² bytes. On knots,
+    with p coefficients in all, it takes O(np² + p³) time and about 64p² bytes.
+
+    Parameters
+    ----------
+    formula : str
+        Column names joined by ``+``, ``:`` (interaction) and ``*`` (``a * b`` is ``a + b + a:b``). A bare name is
+        a cubic spline; there are also ``plane(x, y)``, ``sphere(lon, lat)``, ``factor(g)``, ``ordinal(t)`` and
+        ``linear(z)``. Other names go in backquotes. The text is parsed, never evaluated.
+    family : "gaussian", "binomial" or "poisson"
+        With the identity, logit or log link. A binomial y is 0 or 1, or a proportion weighted by its trials.
+        A Poisson y is a count, or a rate weighted by its exposure.
+    smoothing : "gcv", "gml", float, sequence or dict
+        "gcv" minimises GCV or, for the other families, the unbiased risk estimate. Each penalised degree of
+        freedom counts as 1.4, but for a Gaussian model with one part. Numbers are one for all parts, or one for
+        each, in order or by name.
+    df : float, optional
+        The total degrees of freedom wanted. The parts' smoothings keep the ratios that GCV chooses.
+    knots : "auto", None, int or table
+        None is exact. A count gives each part up to that many knots, spread evenly in its own variables; a table
+        gives the knots. "auto" is exact for a few hundred rows and otherwise picks counts; see ``n_knots_``.
+    missing : "raise" or "drop"
+        What to do with rows that have missing entries in the columns used.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        *,
+        family: str = "gaussian",
+        smoothing: Any = "gcv",
+        df: float | None = None,
+        knots: Any = "auto",
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        self.formula = formula
+        self.family = family
+        self.smoothing = smoothing
+        self.df = df
+        self.knots = knots
+        self.missing = missing
+        self.workers = workers
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "AnovaSpline":
+        """Fit a DataFrame or a dict of columns, X, to y, (n,) or (n, k). Rows are matched by position."""
+        name, workers = one_of(self.family, "family", FAMILIES), count_workers(self.workers)
+        data = observe_table(self.formula, X, y, sample_weight, self.missing, name)
+        layout, pooled, family = data.layout, data.pooled, FAMILIES[name]
+        wanted = read_smoothings(self.smoothing, self.df, layout.names)
+        knots, partial = self._place_knots(data, interpolates=wanted.request.interpolates)
+        design = layout.design(pooled, knots, workers)
+        _require_independent(layout, design.null)
+        inflation = DF_INFLATION if len(layout.parts) > 1 or family.reweights else 1.0
+        fields, fits = fit_parts(design, pooled, name, wanted, inflation)
+        linear = np.column_stack([fit.linear for fit in fits])[pooled.group]
+        surface = AnovaSurface(
+            data=data,
+            centres=(pooled.sites,) * len(layout.parts) if knots is None else tuple(knots),
+            fitted=family.mean(linear),
+            rss=data.weights @ family.deviance(data.values, linear),
+            **fields,
+        )
+        if not surface.smoothing.all():
+            warn_if_averaged(data)
+        warn_if_rough(surface)
+        if partial and self._automatic_knots:
+            _warn_if_crowded(layout, design, partial, fits)
+        self._surface = surface
+        return self
+
+    @property
+    def _automatic_knots(self) -> bool:
+        return isinstance(self.knots, str) and self.knots == "auto"
+
+    def _place_knots(self, data: TableObservations, *, interpolates: bool) -> tuple[list[Floats] | None, list[bool]]:
+        layout, rows, setting = data.layout, data.pooled.sites, self.knots
+        if setting is None or self._automatic_knots:
+            exact = setting is None or interpolates or len(layout.parts) * len(rows) ** 3 <= EXACT_WORK
+            return (None, []) if exact and layout.parts else layout.place_knots(rows, None)
+        if isinstance(setting, str):
+            raise InputError(f'knots must be "auto", None, a count or a table of knots, not {setting!r}')
+        if isinstance(setting, numbers.Number):
+            return layout.place_knots(rows, whole_number(setting, "knots", 2))
+        given = data.read(setting, "knots")
+        if not given.size or not all_finite(given):
+            raise InputError("knots must have some rows, and no missing entries")
+        return layout.place_knots(given, len(given))
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The mean response for each row of the table X; with ``return_std``, its standard errors too.
+
+        A lone value stands for a whole column. A row with a missing entry gives NaN.
+        """
+        found = self._predictions(self._points(X), bool(return_std))
+        return found if return_std else found[0]
+
+    def components(self, X: Any, return_std: bool = False) -> Any:
+        """A dict of each term's share of the linear predictor; with ``return_std``, a dict of standard errors too.
+
+        The keys are "(intercept)" and the formula's terms, and the values add up to the prediction on the scale
+        of the link. X needs every column of the formula, though a term depends only on its own.
+        """
+        rows, surface = self._points(X), self._fit
+        values, errors = {}, {}
+        for label, parts, columns in surface.layout.terms:
+            values[label] = self._evaluate(functools.partial(surface.linear, parts=parts, columns=columns), rows)
+            if return_std:
+                errors[label] = self._evaluate(lambda at, _: surface.linear_std(at, parts, columns), rows)  # noqa: B023
+        return (values, errors) if return_std else values
+
+    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
+        """Draw the GCV score against the degrees of freedom as all the smoothings are scaled by one factor."""
+        return plot_common_search(self, ax, response, self._response_shape())
+
+    @property
+    def parts_(self) -> list[str]:
+        """The penalised parts, in the order of ``smoothing_`` and ``roughness_``."""
+        return list(self._fit.layout.names)
+
+    @property
+    def n_knots_(self) -> dict[str, int] | None:
+        """The number of knots of each part, or None for an exact fit."""
+        counts = dict(zip(self.parts_, map(len, self._fit.centres), strict=True))
+        return counts if self.solver_ == "knots" else None
+
+    @property
+    def deviance_(self) -> Any:
+        """The weighted deviance; for the Gaussian family, the residual sum of squares."""
+        return self._learned(self._fit.rss)
+
+    def _points(self, X: Any) -> Floats:
+        return self._fit.data.read(X, "X")
+
+    def _axis_names(self) -> tuple[str, ...]:
+        return self._fit.layout.formula.columns
+
+    def _on_sphere(self) -> bool:
+        return [variable.kind for variable in self._fit.data.variables] == ["sphere"]
+
+    def _default_region(self) -> Floats:
+        if any(variable.levels for variable in self._fit.data.variables):
+            raise InputError("a formula with a factor or an ordinal has no grid; call predict on the rows you need")
+        return super()._default_region()
+
+    def _at_nodes(self, points: Floats, std: bool) -> tuple[Floats, ...]:
+        self._fit.layout.require_valid(points, "the grid")
+        return self._predictions(points, std)
+
+    def _predictions(self, rows: Floats, std: bool) -> tuple[Floats, ...]:
+        return tuple(self._evaluate(method, rows) for method in (self._fit.values, self._fit.std)[: 1 + std])
+
+    def _summary_rows(self) -> dict[str, str]:
+        rows, surface = super()._summary_rows(), self._fit
+        for label in ("coordinates", "smoothing", "roughness"):
+            rows.pop(label, None)
+        if FAMILIES[surface.family].reweights:
+            for label in ("sigma", "GCV score", "rms residual"):
+                rows.pop(label, None)
+            rows["deviance"] = ", ".join(f"{value:.6g}" for value in surface.rss)
+        for name, smoothing, centres in zip(self.parts_, surface.smoothing, surface.centres, strict=True):
+            knots = f" ({len(centres):,} knots)" * (surface.solver == "knots")
+            rows[f"smoothing of {name}"] = ", ".join(f"{value:.6g}" for value in smoothing) + knots
+        return rows
+
+
+def _require_independent(layout: AnovaLayout, null: Floats) -> None:
+    if len(null) < null.shape[1]:
+        raise InputError(
+            f"too few rows: the formula's trends need {null.shape[1]} distinct ones, and X has {len(null)}"
+        )
+    if (column := dependent_column(null)) is not None:
+        label = next(term.label for term in layout.terms if column < term.columns.stop)
+        raise InputError(
+            f"the trend of the term {label} is a combination of the terms before it (the rows lie on a line or "
+            "plane); leave one out"
+        )
+
+
+def _warn_if_crowded(layout: AnovaLayout, design: Design, partial: list[bool], fits: list[Outcome]) -> None:
+    df = np.max([fit.part_df for fit in fits if fit.part_df is not None] or [np.zeros(len(partial))], axis=0)
+    for b in np.flatnonzero((df > CROWDED * np.diff(design.edges)) & partial)[:1]:
+        count = len(design.centres[b])
+        warn(
+            f"the part {layout.names[b]} took {df[b]:.4g} df on {count} knots, which may be too few to show all its "
+            f"detail; try knots={2 * count}"
+        )

@@ -1,0 +1,115 @@
+"""The data and the fitted surface of an ANOVA model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import all_finite, as_floats, name_rows, one_of
+from strewn._base.errors import InputError
+from strewn._base.records import lazy
+from strewn._base.types import Floats
+from strewn._data.globe import require_places
+from strewn._data.observations import Observations, Pooled, observe
+from strewn._data.pooling import pool_by
+from strewn._fitting.families import FAMILIES
+from strewn._solvers.multi_penalty.surface import PartsSurface
+
+from .formula import LEVELLED, parse
+from .table import columns_of, declared_order, encode, find_levels
+from .terms import AnovaLayout
+from .variables import Variable, learn_variable
+
+
+@dataclass(frozen=True, eq=False)
+class TableObservations(Observations, tag="table-observations"):
+    """The sites are the formula's columns, by first mention; a level is stored as its place among the levels."""
+
+    formula: str
+    variables: tuple[Variable, ...]
+
+    def check(self) -> None:
+        super().check()
+        formula = parse(self.formula)
+        self.expect(sites=(None, len(formula.columns)), covariates=(None, 0))
+        self.require([v.kind for v in self.variables] == [symbol.kind for symbol in formula.symbols], "variables")
+        self.layout.require_valid(self.sites, "the sites")
+
+    @lazy
+    def layout(self) -> AnovaLayout:
+        return AnovaLayout(parse(self.formula), self.variables)
+
+    @lazy
+    def pooled(self) -> Pooled:
+        return pool_by(self, self.layout.scaled(self.sites), self.values)
+
+    def read(self, table: Any, name: str) -> Floats:
+        """Another table, as rows like the sites."""
+        formula = self.layout.formula
+        levels = {s.columns[0]: v.levels for s, v in zip(formula.symbols, self.variables, strict=True) if v.levels}
+        rows = encode(columns_of(table, formula.columns, name), formula.columns, levels)
+        self.layout.require_valid(rows, name)
+        return rows
+
+
+def observe_table(text: Any, X: Any, y: Any, sample_weight: Any, missing: object, family: str) -> TableObservations:
+    formula = parse(text)
+    names = formula.columns
+    table = dict(zip(names, columns_of(X, names, "X"), strict=True))
+    kinds = {symbol.columns[0]: symbol.kind for symbol in formula.symbols if symbol.kind in LEVELLED}
+    levels = {name: find_levels(table[name], name, ordinal=kind == "ordinal") for name, kind in kinds.items()}
+    rows = encode(list(table.values()), names, levels)
+    if one_of(missing, "missing", ("raise", "drop")) == "raise":
+        for name, column in zip(names, rows.T, strict=True):
+            if not all_finite(column):
+                raise InputError(
+                    f"column {name!r} of X has NaN, inf or masked entries in {name_rows(~np.isfinite(column))}; "
+                    'missing="drop" leaves them out'
+                )
+    data = observe(rows, y, sample_weight, missing)
+    rows[data.left_out] = np.nan
+    _require_in_family(as_floats(y, "y").reshape(len(rows), -1), data, family)
+    variables = []
+    for symbol in formula.symbols:
+        own, name = [names.index(name) for name in symbol.columns], symbol.columns[0]
+        if symbol.kind == "sphere":
+            require_places(rows[:, own], str(symbol))
+        if name in kinds and (symbol.kind == "factor" or declared_order(table[name]) is None):
+            # A level seen only in rows that were left out was not seen.
+            used, data.sites[:, own[0]] = np.unique(data.sites[:, own[0]], return_inverse=True)
+            levels[name] = tuple(levels[name][int(code)] for code in used)
+        variables.append(learn_variable(symbol, data.sites[:, own], levels.get(name, ())))
+    return TableObservations(**data.__getstate__(), formula=str(text), variables=tuple(variables))
+
+
+def _require_in_family(given: Floats, data: Observations, family: str) -> None:
+    low, high = FAMILIES[family].limits
+    bad = np.asarray(((given < low) | (given > high)).any(axis=1))
+    bad[data.left_out] = False
+    if bad.any():
+        rule = "0 or 1, or a proportion with its trials as sample_weight" if high == 1 else "a count or a rate"
+        raise InputError(f"a {family} y must be {rule}, and it is not in {name_rows(bad)}")
+    for limit in (low, high):
+        if (data.values == limit).all(axis=0).any():
+            raise InputError(f"every y is {limit:g}, for which the {family} family has no finite fit")
+
+
+@dataclass(frozen=True, eq=False)
+class AnovaSurface(PartsSurface, tag="anova"):
+    data: TableObservations
+
+    def check(self) -> None:
+        super().check()
+        for centres in self.centres:
+            self.layout.require_valid(centres, "the knots")
+
+    @property
+    def layout(self) -> AnovaLayout:
+        return self.data.layout
+
+    def values(self, points: Floats, workers: int) -> Floats:
+        return FAMILIES[self.family].mean(self.linear(points, workers))
+
+    def std(self, points: Floats, workers: int) -> Floats:
+        family, std = FAMILIES[self.family], self.linear_std(points)
+        return std * family.variance(self.linear(points, workers)) if family.reweights else std

@@ -1,0 +1,126 @@
+"""The finite-window spline's public face."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import name_rows, whole_number
+from strewn._base.errors import InputError, TooLargeError
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._data.frame import Frame, frame_for, require_dimension, require_spread
+from strewn._data.observations import Observations, observe
+from strewn._data.polygons import Region, read_region, widened_hull
+from strewn._data.quadrature import panels_between
+from strewn._fitting.surface import SmoothingModel, read_request
+from strewn._solvers.dense.surface import fit_kernel_surface
+
+from .basis import WindowBasis, WindowSurface
+from .polynomials import MOST_EXTRA
+from .rim import correction, roughness
+
+MOST_CORNERS = 10_000
+WIDEST_WINDOW = 1000  # in units of the sites' extent
+
+
+class FiniteWindowSpline(SmoothingModel[WindowSurface]):
+    """A smoothing spline in the plane whose roughness counts only inside a window.
+
+    It approximates the minimiser of Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·J(f), where J integrates
+    f_xx² + 2f_xy² + f_yy² over the window. A thin-plate spline integrates over the whole plane, and bends near
+    the edge of the data in order to flatten outside it; this one does not. The surface is a thin-plate spline plus
+    biharmonic polynomials, and ``roughness_`` is its exact J. It needs 8n² bytes and O(n³) time.
+
+    Parameters
+    ----------
+    smoothing : "gcv", "gml" or float
+        Chosen by generalised cross-validation or maximum likelihood, or given; 0 interpolates.
+    df : float, optional
+        The degrees of freedom wanted, in place of ``smoothing``.
+    window : polygon, optional
+        A simple polygon that holds every site: its corners, or anything with ``__geo_interface__``. The default is
+        the sites' convex hull, widened by half their spacing. The surface continues outside it, but nothing
+        keeps it smooth there.
+    n_extra : int
+        The number of polynomials, up to 63. More come closer to the minimiser, and 0 gives the thin-plate spline.
+        3, 7, 11, 15, ... are all those up to degree 2, 3, 4, 5, ... An even number depends on the axes' direction.
+    missing : "raise" or "drop"
+        What to do with rows that have NaN, inf or masked entries.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
+    """
+
+    def __init__(
+        self,
+        *,
+        smoothing: str | float = "gcv",
+        df: float | None = None,
+        window: Any = None,
+        n_extra: int = 15,
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        self.smoothing = smoothing
+        self.df = df
+        self.window = window
+        self.n_extra = n_extra
+        self.missing = missing
+        self.workers = workers
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "FiniteWindowSpline":
+        """Fit sites X, (n, 2), to values y, (n,) or (n, k).
+
+        Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+        """
+        request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
+        count = whole_number(self.n_extra, "n_extra", 0, MOST_EXTRA)
+        data = observe(X, y, sample_weight, self.missing)
+        require_dimension(data, 2, "FiniteWindowSpline")
+        require_spread(data.pooled.sites, 3)
+        own = frame_for(data, remedy='columns divided by their ranges, or ThinPlateSpline(scale="range")')
+        if own.size < 1e-140:
+            raise InputError(f"the sites span {own.size:.0e}, where roughness cannot be represented; change the units")
+        window = _default_window(data) if self.window is None else _read_window(self.window, data)
+        frame = Frame(window.centroid, own.scale, float(np.ldexp(1.0, np.frexp(window.size)[1])))
+        rim = panels_between(frame.inward(window.vertices), frame.inward(window.ends))
+        basis = WindowBasis(frame, window, correction(rim, count, workers))
+        remedy = "use NaturalNeighborSpline, ThinPlateSpline with knots=, or Shepard"
+        surface = fit_kernel_surface(WindowSurface, basis, data, request, None, workers, remedy=remedy)
+        centres, coefficients = surface.centres, surface.kernel_coefficients
+        at_sites = basis.sums(centres, coefficients, centres, workers)
+        extra = basis.extra_part(centres, coefficients)
+        within = roughness(rim, frame.inward(centres), coefficients, extra, at_sites, workers)
+        self._adopt(dataclasses.replace(surface, roughness=within / basis.unit))
+        return self
+
+    @property
+    def window_(self) -> Floats:
+        """The corners of the window used, anticlockwise, (corners, 2). As a grid's ``mask`` it hides the outside."""
+        return self._fit.basis.window.vertices.copy()
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw contours, as for any model; by default only inside the window."""
+        return super().plot(ax, **{"mask": self.window_, **options})
+
+    def _default_region(self) -> Floats:
+        return self._fit.basis.window.bounds
+
+
+def _default_window(data: Observations) -> Region:
+    sites = data.pooled.sites
+    return widened_hull(data.sites, np.sqrt(widened_hull(sites, 0.0).area / len(sites)) / 2)
+
+
+def _read_window(outline: Any, data: Observations) -> Region:
+    window = read_region(outline, "window")
+    if len(window.rings) > 1:
+        raise InputError("window must be one simple polygon, with no holes or further parts; give its outline alone")
+    if (corners := len(window.vertices)) > MOST_CORNERS:
+        raise TooLargeError(f"window has {corners:,} corners and the limit is {MOST_CORNERS:,}; simplify it")
+    if not (inside := window.contains(data.sites)).all():
+        outside = np.insert(~inside, data.left_out - np.arange(len(data.left_out)), False)
+        raise InputError(f"window must hold every site, but X lies outside it in {name_rows(outside)}")
+    if window.size > WIDEST_WINDOW * np.hypot(*np.ptp(data.bounds, axis=0)):
+        raise InputError(f"window is over {WIDEST_WINDOW:,} times as wide as the sites; are they in the same units?")
+    return window

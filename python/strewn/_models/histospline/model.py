@@ -1,0 +1,140 @@
+"""The histospline's public face."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import one_of
+from strewn._base.errors import InputError
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._data.frame import Frame, frame_for
+from strewn._data.observations import REPLICATE_DISTANCE, Observations, observe
+from strewn._data.polygons import Region
+from strewn._fitting.surface import SmoothingModel, read_request
+
+from .regions import Regions, list_outlines, read_regions
+from .surface import ArealBasis, ArealObservations, ArealSurface, fit_areal, require_room
+
+SMALLEST_REGION = 1e-9  # of the extent of them all
+THINNEST = 1e5  # a region's squared diagonal over its area; rounding in its mean with itself grows as the square
+
+
+class Histospline(SmoothingModel[ArealSurface]):
+    """A thin-plate spline fitted to means over polygons, such as rates by county or coarse pixels.
+
+    It minimises Σ wᵢ(yᵢ − mean of f over region i)² + smoothing·J(f), where J integrates f_xx² + 2f_xy² + f_yy²
+    over the plane. With no smoothing it is the smoothest surface that has every region's mean. The solution is unique
+    if the regions' centroids are not on a line. Regions may have holes and several parts, and may overlap or leave
+    gaps. It needs 16n² bytes and O(n³) time, and for each two regions that are close, the product of their corners.
+
+    Parameters
+    ----------
+    smoothing : "gcv", "gml" or float
+        Chosen by generalised cross-validation or maximum likelihood, or given; 0 matches every mean.
+    df : float, optional
+        The degrees of freedom wanted, in place of ``smoothing``.
+    missing : "raise" or "drop"
+        What to do with rows that have NaN, inf or masked entries, or no polygon.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
+    """
+
+    def __init__(
+        self,
+        *,
+        smoothing: str | float = "gcv",
+        df: float | None = None,
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        self.smoothing = smoothing
+        self.df = df
+        self.missing = missing
+        self.workers = workers
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Histospline":
+        """Fit n polygons X to their means y, (n,) or (n, k). Divide totals by the areas first.
+
+        Each polygon is an array of corners, a list of rings in which one inside another is a hole, or anything with
+        ``__geo_interface__``. X may also be a GeoJSON feature collection or a GeoSeries. Weights are inverse
+        variances, up to a common factor; a row of weight zero is left out.
+        """
+        request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
+        drop = one_of(self.missing, "missing", ("raise", "drop")) == "drop"
+        if (outlines := list_outlines(X)) is None:
+            raise InputError("X must be a sequence of polygons, one for each mean; for points use ThinPlateSpline")
+        require_room(len(outlines))
+        found = read_regions(outlines, allow_missing=drop)
+        centroids = [np.full(2, np.nan) if region is None else region.centroid for region in found]
+        rows = observe(centroids, y, sample_weight, self.missing)
+        left_out = set(rows.left_out.tolist())
+        regions = [region for row, region in enumerate(found) if region is not None and row not in left_out]
+        _require_width([None if row in left_out else region for row, region in enumerate(found)])
+        frame = _frame_around(regions, rows)
+        numbers = dataclasses.replace(rows, sites=Regions(regions, frame).signatures()).pooled.group
+        data = ArealObservations(**rows.__getstate__(), region_numbers=numbers)
+        _require_spread(data.pooled.sites, frame)
+        distinct = [regions[row] for row in np.unique(data.pooled.group, return_index=True)[1]]
+        self._adopt(fit_areal(ArealBasis.over(distinct, frame), data, request, workers))
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The surface at the points X, (m, 2); or if X is a sequence of polygons, its mean over each.
+
+        The result is (m,) or (m, k); with ``return_std``, its standard errors too. A point with a NaN, or a missing
+        polygon, gives NaN.
+        """
+        surface = self._fit
+        if (outlines := list_outlines(X)) is None:
+            return super().predict(X, return_std)
+        found = read_regions(outlines, allow_missing=True)
+        regions = [region for region in found if region is not None]
+        _require_visible(regions, surface.basis.frame)
+        if return_std:
+            _require_width(found)
+        result = np.full((1 + bool(return_std), len(found), len(surface.smoothing)), np.nan)
+        present = np.array([region is not None for region in found], bool)
+        result[:, present] = surface.means(regions, bool(return_std), count_workers(self.workers))
+        return tuple(map(self._per_response, result)) if return_std else self._per_response(result[0])
+
+    def _default_region(self) -> Floats:
+        vertices = self._fit.basis.vertices
+        return np.array([vertices.min(axis=0), vertices.max(axis=0)])
+
+    def _summary_rows(self) -> dict[str, str]:
+        return {label.replace("sites", "regions"): text for label, text in super()._summary_rows().items()}
+
+
+def _frame_around(regions: list[Region], rows: Observations) -> Frame:
+    corners = dataclasses.replace(rows, sites=np.concatenate([region.bounds for region in regions]))
+    frame = frame_for(corners, remedy="coordinates divided by their ranges")
+    _require_visible(regions, frame)
+    return frame
+
+
+def _require_visible(regions: list[Region], frame: Frame) -> None:
+    if any(region.size < SMALLEST_REGION * frame.size for region in regions):
+        raise InputError(f"a region is under {SMALLEST_REGION:g} of the data's extent; are they all in the same units?")
+
+
+def _require_width(regions: list[Region | None]) -> None:
+    for row, region in enumerate(regions):
+        if region is not None and region.size**2 > THINNEST * region.area:
+            raise InputError(
+                f"X[{row}] is a sliver: its area is under {1 / THINNEST:g} of its extent squared, too little to "
+                "average over accurately. Leave it out, or merge it with a neighbour"
+            )
+
+
+def _require_spread(centroids: Floats, frame: Frame) -> None:
+    if len(centroids) < 3:
+        raise InputError(f"too few regions: 3 distinct ones are needed, and X has {len(centroids)}")
+    centred = frame.inward(centroids) - frame.inward(centroids).mean(axis=0)
+    across = centred @ np.linalg.eigh(centred.T @ centred)[1][:, 0]
+    if np.abs(across).max() <= REPLICATE_DISTANCE + 4 * np.spacing(np.abs(centroids).max()) / frame.size:
+        raise InputError(
+            "the regions' centroids lie on a line (they are collinear), so their means cannot fix the slope across it; "
+            "add a region off that line"
+        )

@@ -1,0 +1,88 @@
+"""The spherical spline's public face."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from strewn._base.checks import whole_number
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis, SphereSurface, fit_accurately
+from strewn._data.globe import GlobeObservations, on_globe, read_knots, require_places
+from strewn._data.observations import observe
+from strewn._fitting.surface import SmoothingModel, SmoothSurface, read_request
+from strewn._solvers.dense.surface import fit_kernel_surface
+
+Fit = TypeVar("Fit", bound=SmoothSurface)
+
+
+class GlobeModel(SmoothingModel[Fit]):
+    """Base of the models whose X is longitude and latitude."""
+
+    def __init__(
+        self,
+        *,
+        smoothing: Any = "gcv",
+        df: float | None = None,
+        order: int = 2,
+        knots: Any = None,
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        self.smoothing = smoothing
+        self.df = df
+        self.order = order
+        self.knots = knots
+        self.missing = missing
+        self.workers = workers
+
+    def _axis_names(self) -> tuple[str, ...]:
+        return ("lon", "lat")
+
+    def _default_region(self) -> Floats:
+        return np.clip(super()._default_region(), [-np.inf, -90], [np.inf, 90])
+
+    def _points(self, X: Any) -> Floats:
+        return require_places(super()._points(X), "X")
+
+
+class SphericalSpline(GlobeModel[SphereSurface]):
+    """A smoothing spline on the sphere, for the whole globe or any part of it.
+
+    It minimises Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·∫(Δ^(order/2) f)² over the unit sphere, with only the constant
+    unpenalised. X is (longitude, latitude) in degrees; longitudes may run from −180 or from 0. ``gradient`` is per
+    degree of each. The exact spline needs 8n² bytes and O(n³) time; on q knots, O(q²) memory and O(nq²) time.
+
+    Parameters
+    ----------
+    smoothing : "gcv", "gml" or float
+        Chosen by generalised cross-validation or maximum likelihood, or given; 0 interpolates.
+    df : float, optional
+        The degrees of freedom wanted, in place of ``smoothing``.
+    order : int
+        From 2 to 6. Order 2 is the thin plate's counterpart; higher ones give smoother surfaces.
+    knots : None, int, array or "adaptive"
+        Regress on the kernel at a subset of places: an evenly spread one of this size, the places given, or a
+        forward selection.
+    missing : "raise" or "drop"
+        What to do with rows that have NaN, inf or masked entries.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SphericalSpline":
+        """Fit places X, (n, 2), to values y, (n,) or (n, k). Weights are inverse variances, up to a factor."""
+        request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
+        order, knots = whole_number(self.order, "order", 2, HIGHEST_ORDER), read_knots(self.knots)
+        data = on_globe(GlobeObservations, observe(X, y, sample_weight, self.missing), type(self).__name__)
+
+        def fit_with(basis: SphereBasis) -> SphereSurface:
+            return fit_kernel_surface(SphereSurface, basis, data, request, knots, workers, remedy="use knots=2000, say")
+
+        self._adopt(fit_accurately(fit_with, order, data.pooled, request.target * (request.rule == "fixed")))
+        return self
+
+    @property
+    def knots_(self) -> Floats | None:
+        """The knots used, or None for an exact spline."""
+        return self._fit.centres.copy() if self.solver_ == "knots" else None

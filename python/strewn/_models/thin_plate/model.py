@@ -1,0 +1,156 @@
+"""The thin-plate spline's public face."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import as_columns, one_of, real_number, whole_number
+from strewn._base.errors import InputError, TooLargeError
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, MOST_POLYNOMIALS, ThinPlateBasis, count_polynomials
+from strewn._data.frame import frame_for, require_spread
+from strewn._data.observations import Observations, observe
+from strewn._fitting.surface import SmoothingModel, read_request
+from strewn._solvers.dense.surface import require_independent
+
+from .solvers import fit_thin_plate
+
+
+class ThinPlateSpline(SmoothingModel[Any]):
+    """A thin-plate smoothing spline in any dimension, which chooses its own smoothing.
+
+    It minimises Σ wᵢ(yᵢ − f(xᵢ) − α·sᵢ)² + smoothing·J(f), where J integrates the squared derivatives of the
+    given order over all space and s are optional covariates. The solution is unique if no polynomial of lower
+    degree vanishes at every site: for order 2 in the plane, if the sites are not on a line.
+
+    Parameters
+    ----------
+    smoothing : "gcv", "gml" or float
+        Chosen by generalised cross-validation or maximum likelihood, or given; 0 interpolates.
+    df : float, optional
+        The degrees of freedom wanted, in place of ``smoothing``.
+    order : int, optional
+        Of the penalised derivatives. The default is the least m ≥ 2 with 2m > d.
+    scale : None, "range" or array of d lengths
+        Divides each coordinate. Use it when the axes have different units.
+    solver : "auto", "dense", "banded" or "iterative"
+        "dense" needs 8n² bytes and O(n³) time. "banded" is O(n), in one dimension. "iterative" is about O(n),
+        for order 2 in the plane. "auto" picks the fastest.
+    knots : None, int, array or "adaptive"
+        Regress on the kernel at a subset of points: a space-filling one of this size, the points given, or a
+        forward selection. Memory is O(knots²).
+    tol : float
+        The residual at which the iterative solver stops, relative to the data.
+    missing : "raise" or "drop"
+        What to do with rows that have NaN, inf or masked entries.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
+    """
+
+    def __init__(
+        self,
+        *,
+        smoothing: str | float = "gcv",
+        df: float | None = None,
+        order: int | None = None,
+        scale: Any = None,
+        solver: str = "auto",
+        knots: Any = None,
+        tol: float = 1e-8,
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        self.smoothing = smoothing
+        self.df = df
+        self.order = order
+        self.scale = scale
+        self.solver = solver
+        self.knots = knots
+        self.tol = tol
+        self.missing = missing
+        self.workers = workers
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "ThinPlateSpline":
+        """Fit sites X, (n, d) or (n,), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
+
+        Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+        """
+        request = read_request(self.smoothing, self.df)
+        solver = one_of(self.solver, "solver", ("auto", "dense", "banded", "iterative"))
+        tol, workers = real_number(self.tol, "tol", below=1), count_workers(self.workers)
+        data = observe(X, y, sample_weight, self.missing, covariates)
+        self._adopt(fit_thin_plate(data, self._basis_for(data), request, solver, self.knots, tol, workers))
+        return self
+
+    def _basis_for(self, data: Observations) -> ThinPlateBasis:
+        d = data.sites.shape[1]
+        least = d // 2 + 1
+        if d > MOST_DIMENSIONS:
+            raise InputError(f"X has {d} columns and the limit is {MOST_DIMENSIONS}; is it transposed?")
+        order = max(2, least) if self.order is None else self.order
+        order = whole_number(order, f"order, in {d} dimension{'s' * (d > 1)},", least, HIGHEST_ORDER)
+        polynomials = count_polynomials(order, d)
+        if polynomials > MOST_POLYNOMIALS:
+            raise TooLargeError(
+                f"order {order} in {d} dimensions has {polynomials:,} unpenalised terms and the limit is "
+                f"{MOST_POLYNOMIALS:,}; use a lower order, AnovaSpline, KernelSpline or Shepard"
+            )
+        require_spread(data.pooled.sites, max(polynomials, 2))
+        frame = frame_for(data, self.scale)
+        if abs(math.log10(frame.size)) * (2 * order - d) >= 300:
+            raise InputError(
+                f'the sites span {frame.size:.0e}, where roughness cannot be represented; use scale="range"'
+            )
+        covariates = data.covariates
+        basis = ThinPlateBasis(frame, order, (covariates.min(axis=0) + covariates.max(axis=0)) / 2)
+        if order > 2 or covariates.size:
+            require_independent(basis, basis.null(data.pooled.rows))
+        return basis
+
+    def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
+        """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
+
+        A model fitted with covariates needs their values at the points. A point with a NaN gives NaN.
+        """
+        wanted = self._fit.data.covariates.shape[1]
+        if covariates is None and not wanted:
+            return super().predict(X, return_std)
+        if covariates is None:
+            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
+        points = self._points(X)
+        given = as_columns(covariates, "covariates", len(points))
+        if given.shape[1] != wanted:
+            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
+        points = np.hstack([points, given])
+        values = self._evaluate(self._fit.values, points)
+        return (values, self._evaluate(self._fit.std, points)) if return_std else values
+
+    def hessian(self, X: Any) -> Floats:
+        """The second derivatives at the points X: (m, d, d), or (m, d, d, k).
+
+        They are continuous if 2·order − d > 2. Otherwise they exist only away from the sites, and are NaN at one.
+        """
+        points, surface = self._points(X), self._fit
+        hessians = self._evaluate(surface.hessians, points, derivative=2)
+        if 2 * surface.order - points.shape[1] <= 2:
+            hessians[_among(points, getattr(surface, "centres", surface.data.sites))] = np.nan
+        return hessians
+
+    @property
+    def covariate_coef_(self) -> Floats:
+        """The coefficients α of the covariates: (c,), or (c, k)."""
+        return self._learned(self._fit.covariate_coefficients)
+
+    @property
+    def knots_(self) -> Floats | None:
+        """The knots used, or None for an exact spline."""
+        return self._fit.centres.copy() if self.solver_ == "knots" else None
+
+
+def _among(points: Floats, sites: Floats) -> np.ndarray:
+    def as_keys(rows: Floats) -> np.ndarray:
+        return np.ascontiguousarray(rows + 0.0).view(f"V{8 * rows.shape[1]}").ravel()
+
+    return np.isin(as_keys(points), as_keys(sites))

@@ -1,0 +1,1 @@
+"""The argument lists of SHEPPACK and GCVPACK."""

@@ -1,0 +1,1 @@
+"""Grids, plots, summaries and Dask graphs of a fitted model."""

@@ -1,0 +1,113 @@
+"""Lazy evaluation. The model is one node of the graph, so each worker receives it once."""
+
+import copy
+import itertools
+import math
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from strewn._base.errors import InputError, TooLargeError
+from strewn._base.extras import need
+from strewn._base.types import Floats
+
+MOST_CHUNKS = 1_000_000
+
+
+def as_dask_array(value: Any) -> Any:
+    """The Dask array that ``value`` is or wraps, or None. Never imports Dask."""
+    if not hasattr(value, "__dask_graph__") or value.__dask_graph__() is None:
+        return None
+    if hasattr(value, "to_dask_array"):
+        return value.to_dask_array()
+    array = getattr(value, "data", value)
+    return array if hasattr(array, "map_blocks") and hasattr(array, "rechunk") else None
+
+
+def _shared(value: Any, name: str) -> Any:
+    # A random key, because hashing a large model would take as long as sending it.
+    return need("dask", "lazy evaluation").delayed(value, name=f"strewn-{name}-{uuid.uuid4().hex}", traverse=False)
+
+
+def _shared_model(model: Any) -> Any:
+    """A snapshot, which a later ``fit`` leaves alone. Dask's threads take the place of the model's own."""
+    snapshot = copy.copy(model)
+    if snapshot.workers is None:
+        snapshot.workers = 1
+    return _shared(snapshot, "model")
+
+
+def chunk_slices(chunks: Any, shape: tuple[int, ...], usual_size: int) -> list[list[slice]]:
+    """The slices along each axis for any of Dask's ways of giving chunks."""
+    array = need("dask.array", "a grid with chunks")
+    try:
+        sizes = array.core.normalize_chunks(
+            "auto" if chunks is True else chunks, shape, 8 * usual_size, np.dtype(float)
+        )
+        valid = all(int(size) == size > 0 for size in itertools.chain(*sizes))
+    except (TypeError, ValueError, ZeroDivisionError, AssertionError):
+        valid = False
+    if not valid:
+        raise InputError(f'chunks must be "auto", a number of nodes, or one for each dimension, not {chunks!r}')
+    if (count := math.prod(map(len, sizes))) > MOST_CHUNKS:
+        raise TooLargeError(f"the grid would have {count:,} chunks and the limit is {MOST_CHUNKS:,}; use larger ones")
+    return [[slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *along]).tolist())] for along in sizes]
+
+
+def lazy_blocks(
+    work: Callable[[Any, Any, Any], Floats], model: Any, job: Any, parts: list[list[slice]], shape: tuple[int, ...]
+) -> Any:
+    """An array of ``work(model, job, slices)``. ``parts`` splits the axes that follow the first."""
+    array = need("dask.array", "a grid with chunks")
+    sizes = [tuple(part.stop - part.start for part in along) for along in parts]
+    chunks = ((shape[0],), *sizes, *((length,) for length in shape[1 + len(parts) :]))
+    return array.map_blocks(
+        _block,
+        _shared_model(model),
+        _shared(_Job(work, job, parts), "job"),
+        chunks=chunks,
+        meta=np.empty((0,) * len(shape)),
+        dtype=float,
+        name=f"strewn-grid-{uuid.uuid4().hex}",
+    )
+
+
+class _Job:
+    """Opaque to Dask, which would search a tuple for tasks."""
+
+    def __init__(self, work: Callable[[Any, Any, Any], Floats], details: Any, parts: list[list[slice]]) -> None:
+        self.work, self.details, self.parts = work, details, parts
+
+
+def _block(model: Any, job: _Job, block_id: tuple[int, ...] = ()) -> Floats:
+    slices = tuple(along[place] for along, place in zip(job.parts, block_id[1:], strict=False))
+    return job.work(model, job.details, slices)
+
+
+def lazy_predict(model: Any, X: Any, std: bool) -> Any:
+    """``model.predict`` on a Dask array of points, chunked as its rows are."""
+    d = model.n_features_in_
+    if X.ndim == 1 and d == 1:
+        X = X[:, None]
+    if X.ndim != 2 or X.shape[1] != d:
+        raise InputError(f"X must have shape (points, {d}), not {X.shape}")
+    if X.numblocks[1] > 1:
+        X = X.rechunk({1: -1})
+    responses = model._response_shape()
+    layers = X.map_blocks(
+        _predict_block,
+        _shared_model(model),
+        std,
+        chunks=(X.chunks[0], (1 + std,), *((length,) for length in responses)),
+        new_axis=[2] if responses else None,
+        meta=np.empty((0,) * (2 + len(responses))),
+        dtype=float,
+        name=f"strewn-predict-{uuid.uuid4().hex}",
+    )
+    return (layers[:, 0], layers[:, 1]) if std else layers[:, 0]
+
+
+def _predict_block(points: Any, model: Any, std: bool) -> Floats:
+    return np.stack(model._at_nodes(points, std), axis=1)

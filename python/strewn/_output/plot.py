@@ -1,0 +1,146 @@
+"""Pictures of a fit: the surface, its standard error, and the search for the smoothing."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from strewn._base.checks import whole_number
+from strewn._base.errors import InputError
+from strewn._base.extras import need
+from strewn._base.types import Floats
+
+from .grid import Gridded, evaluate_grid
+
+if TYPE_CHECKING:
+    from strewn._models.base import Model
+
+MOST_SITES_DRAWN = 20_000  # more would hide the map
+MOST_NODES_DRAWN = 1000  # along an axis
+TRUE_SHAPE_UP_TO = 10.0  # axes more unlike than this are stretched to fill the frame
+
+
+def _new_axes() -> Any:
+    return need("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
+
+
+def _pick(model: "Model[Any]", response: object) -> tuple[Any, ...]:
+    """The index of one response in any array of the model's."""
+    shape = model._response_shape()
+    chosen = whole_number(response, "response", 0, shape[0] - 1 if shape else 0)
+    return (..., chosen) if shape else (...,)
+
+
+def plot_model(
+    model: "Model[Any]", ax: Any, std: bool, sites: bool, response: int, lattice: dict[str, Any], style: dict[str, Any]
+) -> Any:
+    need("matplotlib", "plotting")
+    pick = _pick(model, response)
+    box = model._default_region()
+    if box.shape[1] == 3 and lattice["region"] is None:
+        lattice = {**lattice, "region": [*box[:, :2].T, [box[:, 2].mean()] * 2]}
+    if box.shape[1] == 3 and lattice["shape"] is None and lattice["spacing"] is None:
+        lattice = {**lattice, "shape": 151}
+    grid = evaluate_grid(model, **lattice, std=std)
+    grid = grid._replace(layers=grid.layers[pick])
+    ax = _new_axes() if ax is None else ax
+    points = model._site_points() if sites else None
+    if len(grid.axes) == 1:
+        draw_curve(ax, grid, points, model._fit.data.values[:, response], "value", **style)
+    else:
+        draw_map(ax, grid, std, points, "standard error" if std else "value", **style)
+    return ax
+
+
+def _label_axes(ax: Any, across: str, up: str) -> None:
+    # Names come from users' files, where a dollar sign is no formula.
+    ax.set_xlabel(across, parse_math=False)
+    ax.set_ylabel(up, parse_math=False)
+
+
+def _thinned(count: int) -> Any:
+    if count <= MOST_SITES_DRAWN:
+        return slice(None)
+    return np.random.default_rng(0).choice(count, MOST_SITES_DRAWN, replace=False)
+
+
+def _dot_area(count: int) -> float:
+    return float(np.clip(2000 / count, 0.3, 14))
+
+
+def draw_curve(ax: Any, grid: Gridded, sites: Floats | None, values: Floats, name: str, /, **style: Any) -> None:
+    """One response along one axis, with a band of two standard errors if the grid has them."""
+    (line,) = ax.plot(grid.axes[0], grid.layers[0], **style)
+    if len(grid.layers) > 1:
+        low, high = grid.layers[0] - 2 * grid.layers[1], grid.layers[0] + 2 * grid.layers[1]
+        ax.fill_between(grid.axes[0], low, high, color=line.get_color(), alpha=0.25, lw=0, label="± 2 standard errors")
+        ax.legend()
+    if sites is not None:
+        shown = _thinned(len(sites))
+        ax.scatter(sites[shown, 0], values[shown], _dot_area(len(sites)), "black", linewidths=0)
+    if len(grid.axes[0]) > 1:
+        ax.set_xlim(*grid.axes[0][[0, -1]])
+    _label_axes(ax, grid.names[0], name)
+
+
+def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str, /, **style: Any) -> None:
+    """Filled contours of one response's values or standard errors. Of three axes, the thinnest is cut midway."""
+    layer, shown = grid.layers[int(std)], list(range(len(grid.axes)))
+    if len(shown) == 3:
+        cut = next((axis for axis in shown[::-1] if len(grid.axes[axis]) == 1), 2)
+        middle = len(grid.axes[cut]) // 2
+        layer, sites = layer.take(middle, axis=2 - cut), None
+        ax.set_title(f"{grid.names[cut]} = {grid.axes[cut][middle]:.6g}", parse_math=False)
+        shown.remove(cut)
+    x, y = (grid.axes[axis] for axis in shown)
+    if min(layer.shape) < 2:
+        raise InputError("a map needs at least two nodes along each axis")
+    rows, columns = (np.linspace(0, n - 1, min(n, MOST_NODES_DRAWN)).round().astype(int) for n in layer.shape)
+    x, y, layer = x[columns], y[rows], np.ma.masked_invalid(layer[np.ix_(rows, columns)])
+    if not layer.count():
+        raise InputError("there is nothing to draw: every node is masked, or outside the model's window")
+    level, flat = layer.mean(), np.ptp(layer.compressed()) <= 1e-11 * np.abs(layer).max()
+    defaults = {"levels": level + (abs(level) or 1) * np.array([-0.01, 0.01]) if flat else 14}
+    if "colors" not in style:
+        defaults["cmap"] = "magma_r" if std else "viridis"
+    filled = ax.contourf(x, y, layer, **{**defaults, **style})
+    if not flat:
+        ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
+    if sites is not None:
+        dots = sites[_thinned(len(sites))].copy()
+        if grid.on_sphere:
+            dots[:, 0] = x[0] + (dots[:, 0] - x[0]) % 360
+        rim = 0.4 * (len(dots) < 500)
+        ax.scatter(*dots.T, _dot_area(len(dots)), "black", edgecolors="white", linewidths=rim)
+    ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+    ratio = np.ptp(x) / np.ptp(y)
+    if 1 / TRUE_SHAPE_UP_TO <= ratio <= TRUE_SHAPE_UP_TO:
+        ax.set_aspect("equal")
+    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    if np.abs(x).max() >= 1e4:
+        ax.locator_params(axis="x", nbins=4)
+    _label_axes(ax, *(grid.names[axis] for axis in shown))
+    # Inset, so that the bar is as tall as the map whatever the map's shape.
+    ax.figure.colorbar(filled, cax=ax.inset_axes([1.03, 0, 0.04, 1])).set_label(name, parse_math=False)
+
+
+def plot_search(model: Any, ax: Any, response: int) -> Any:
+    ticker = need("matplotlib.ticker", "plotting")
+    pick = _pick(model, response)
+    if (curve := getattr(model, "gcv_curve_", None)) is None:
+        raise InputError('this fit has no GCV curve: only a search, as by smoothing="gcv", leaves one')
+    df, score = curve.df[pick], curve.gcv[pick]
+    chosen_df, chosen_score, smoothing = (
+        float(np.asarray(value)[pick]) for value in (model.df_, model.gcv_, model.smoothing_)
+    )
+    ax = _new_axes() if ax is None else ax
+    ax.plot(df, score, marker="." if len(df) < 30 else "")
+    ax.plot(chosen_df, chosen_score, "o", label=f"chosen: df {chosen_df:.4g}, smoothing {smoothing:.3g}")
+    ax.set(xscale="log", xlabel="degrees of freedom", ylabel="GCV score")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if df.max() < 1000 * df.min() else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    finite = score[np.isfinite(score)]
+    if finite.size and finite.max() > 10 * finite.min() > 0:
+        ax.set_yscale("log")
+    ax.legend()
+    return ax

@@ -1,0 +1,1 @@
+"""Penalised least squares for any basis. Each solver supplies a solve, a trace and a variance."""

@@ -1,0 +1,70 @@
+"""A kernel and its unpenalised functions: all that the engine needs to know of a spline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strewn._base.records import Record
+from strewn._base.threads import map_ranges
+from strewn._base.types import Floats
+
+BLOCK_ENTRIES = 1 << 17  # of a kernel matrix at a time: a megabyte
+
+
+@dataclass(frozen=True, eq=False)
+class Basis(Record):
+    """Points and centres are rows in the user's coordinates, followed by any covariates.
+
+    The methods are called on blocks of points, from several threads at once.
+    """
+
+    @property
+    def unit(self) -> float:
+        """The user's smoothing for a smoothing of 1 on this kernel."""
+        return 1.0
+
+    def kernel(self, centres: Floats, points: Floats) -> Floats:
+        """(centres, points), best in Fortran order."""
+        raise NotImplementedError
+
+    def null(self, points: Floats) -> Floats:
+        """The unpenalised functions, (points, h)."""
+        raise NotImplementedError
+
+    def constraints(self, centres: Floats) -> Floats:
+        """The columns to which the kernel's coefficients are orthogonal."""
+        return self.null(centres)
+
+    def diagonal(self, points: Floats) -> Floats:
+        """The kernel between each point and itself. This default suits kernels of distance alone."""
+        return np.full(len(points), self.kernel(points[:1], points[:1])[0, 0])
+
+    def positions(self, points: Floats) -> Floats:
+        """Coordinates in which knots are to be evenly spread."""
+        return points
+
+    def why_dependent(self, column: int) -> str:
+        """The error for an unpenalised function that is a combination of those before it."""
+        return "the unpenalised functions are linearly dependent at these sites"
+
+    def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
+        """kernel(centres, points)' coefficients, (points, k), in memory that does not grow with the points."""
+        sums = np.empty((len(points), coefficients.shape[1]))
+
+        def work(rows: slice) -> None:
+            np.einsum("ij,ik->jk", self.kernel(centres, points[rows]), coefficients, out=sums[rows])
+
+        map_ranges(work, len(points), max(8, BLOCK_ENTRIES // len(centres)), workers)
+        return sums
+
+    def matrix(self, centres: Floats, points: Floats | None, workers: int) -> Floats:
+        """The kernel in Fortran order; for no points, its lower triangle among the centres."""
+        columns = centres if points is None else points
+        matrix = np.empty((len(centres), len(columns)), order="F")
+
+        def work(block: slice) -> None:
+            top = block.start if points is None else 0
+            matrix[top:, block] = self.kernel(centres[top:], columns[block])
+
+        map_ranges(work, len(columns), max(32, BLOCK_ENTRIES // len(centres)), workers)
+        return matrix

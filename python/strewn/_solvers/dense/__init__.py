@@ -1,0 +1,1 @@
+"""The dense solver: exact, or as a regression on knots."""

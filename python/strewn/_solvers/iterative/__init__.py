@@ -1,0 +1,1 @@
+"""Preconditioned conjugate gradients on fast kernel sums, for sites too many to factorise."""

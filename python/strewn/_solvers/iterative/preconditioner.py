@@ -1,0 +1,140 @@
+"""A sparse approximate inverse of the thin-plate system, for any smoothing and any layout of sites."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
+
+from strewn._base.threads import map_ranges, map_tasks
+from strewn._base.types import Floats, Ints
+
+from .local_splines import CORNERS, Clusters, Hierarchy, cluster
+
+_NEIGHBOURS = 24
+_SLOPE_NEIGHBOURS = 9
+_COARSENESS = 1.0
+_REACH = 1.0
+# Far neighbours pull each cluster's slope a little towards theirs. Among this many sites those pulls add up and
+# slow the solve, so the neighbours are then the nearest, and the corners count only where those fix no slope.
+_MANY_SITES, _CORNER_DOUBT = 200_000, 1e3
+_ROWS_A_TASK = 1 << 13
+_MOST_GHOSTS = 30_000
+
+
+def _rows(columns: Ints, entries: Floats, width: int) -> csr_array:
+    starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
+    return csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))
+
+
+def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
+    """Each mean less the spline of its coarser neighbours, over the standard error of that; in blocks of rows."""
+    later = np.flatnonzero(hierarchy.ranks > CORNERS).astype(np.int32)
+    columns = np.empty((len(later), 1 + _NEIGHBOURS + CORNERS), np.int32)
+    entries = np.empty(columns.shape)
+
+    def work(part: slice) -> None:
+        rows = later[part]
+        columns[part, 0] = rows
+        columns[part, 1:], weights, variances = hierarchy.splines(
+            hierarchy.centroids[rows], _NEIGHBOURS, 1, before=hierarchy.ranks[rows]
+        )
+        entries[part, 0] = 1 / np.sqrt(variances + hierarchy.nuggets[rows])
+        entries[part, 1:] = -entries[part, :1] * weights[:, 0]
+
+    map_ranges(work, len(later), 1024, workers)
+    # Each block adds a whole vector to a product, so they are few.
+    size = max(len(later) // 8 + 1, _ROWS_A_TASK)
+    return map_ranges(lambda part: _rows(columns[part], entries[part], len(hierarchy.ranks)), len(later) or 1, size, 1)
+
+
+class MultiscaleBasis:
+    """M ≈ (K + ρW⁻¹)⁻¹ on the coefficients that annihilate planes, as a sum of squares of local contrasts.
+
+    Like Sibson and Stone's basis, each contrast is a site less a plane-reproducing combination of its neighbours,
+    scaled to unit variance. Here the neighbours are coarser sites and the combination is their own spline, which
+    makes the contrasts nearly uncorrelated. Where noise outweighs the surface, sites are first replaced by the
+    means of clusters, and their departures from each cluster's plane count as pure noise.
+    """
+
+    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
+        self._workers, self._smoothing = workers, smoothing
+        reach = 0.0 if smoothing and len(sites) > _MANY_SITES else _REACH
+        self._hierarchy = hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, reach)
+        count, self._labels = len(hierarchy.totals), hierarchy.labels
+        self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
+        self._contrasts = _contrasts(hierarchy, workers)
+        self._unobserved: Callable[[list[Floats]], list[Floats]] | None = None
+        # Of W⁻¹M.
+        self.trace = sum(
+            np.einsum("i,i->", rows.data, rows.data / hierarchy.totals[rows.indices]) for rows in self._contrasts
+        )
+        self._planes: tuple[csr_array, csr_array] | None = None
+        if count < len(sites):
+            self._precisions = (weights / smoothing)[:, None]
+            self.trace += self._fit_planes(hierarchy, sites, weights) / smoothing
+
+    def _fit_planes(self, hierarchy: Hierarchy, sites: Floats, weights: Floats) -> float:
+        """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
+        labels, count = hierarchy.labels, len(hierarchy.totals)
+        shared = np.flatnonzero(np.bincount(labels) > 1)
+        doubt = _CORNER_DOUBT * (len(sites) > _MANY_SITES) * (hierarchy.ranks <= CORNERS)
+        hierarchy = copy.copy(hierarchy)
+        hierarchy.nuggets = hierarchy.nuggets + doubt
+        columns, slopes, _ = hierarchy.splines(
+            hierarchy.centroids[shared], _SLOPE_NEIGHBOURS, self._workers, derivative=1
+        )
+        place = np.zeros(count, np.int32)
+        place[shared] = np.arange(0, 2 * len(shared), 2)
+        offsets = sites - hierarchy.centroids[labels]
+        self._planes = (
+            _rows(np.column_stack([place[labels], place[labels] + 1]), offsets, 2 * len(shared)),
+            _rows(np.repeat(columns, 2, axis=0), slopes, count),
+        )
+        trace = float(len(sites) - count)
+        for a in range(2):
+            for b in range(2):
+                inertia = np.bincount(labels, weights * offsets[:, a] * offsets[:, b])[shared]
+                trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
+        return trace
+
+    def with_ghosts(self) -> "MultiscaleBasis":
+        """A costlier basis for sites strung along wavering tracks. Its ``trace`` is not known.
+
+        Such sites tell the slope across their track only jointly, from far more of them than a contrast holds.
+        Unobserved points in the voids beside them carry that slope instead, and are then eliminated exactly.
+        """
+        plain, count = self._hierarchy, len(self._hierarchy.totals)
+        ghosts = plain.voids()[:_MOST_GHOSTS]
+        if not len(ghosts):
+            return self
+        everything = np.vstack([plain.centroids, ghosts])
+        totals = np.concatenate([plain.totals, np.full(len(ghosts), np.inf)])
+        hierarchy = Hierarchy(Clusters(np.arange(len(totals)), everything, totals), self._smoothing, _REACH)
+        blocks = _contrasts(hierarchy, self._workers)
+        sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
+        gram = csc_array(sum(side.T @ side for side in sides))
+        factor = splu(gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+        def eliminate(contrasts: list[Floats]) -> list[Floats]:
+            heights = factor.solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))
+            return [part - side @ heights for side, part in zip(sides, contrasts, strict=True)]
+
+        stronger = copy.copy(self)
+        stronger._contrasts = [rows[:, hierarchy.labels[:count]] for rows in blocks]
+        stronger._unobserved, stronger.trace = eliminate, np.nan
+        return stronger
+
+    def __matmul__(self, residuals: Floats) -> Floats:
+        """(n, k) to (n, k)"""
+        means = self._means @ residuals
+        contrasts = map_tasks(lambda rows: rows @ means, self._contrasts, self._workers)
+        if self._unobserved is not None:
+            contrasts = self._unobserved(contrasts)
+        coarse = sum(map_tasks(lambda i: self._contrasts[i].T @ contrasts[i], range(len(contrasts)), self._workers))
+        if self._planes is None:
+            return self._means.T @ coarse
+        offsets, slopes = self._planes
+        fine = self._precisions * (residuals - means[self._labels] - offsets @ (slopes @ means))
+        return fine + self._means.T @ (coarse - slopes.T @ (offsets.T @ fine))

@@ -1,0 +1,1 @@
+"""Splines that are sums of parts, each with its own smoothing."""
