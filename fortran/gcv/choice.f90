@@ -7,7 +7,8 @@ module strewn_choice
   private
   public :: search_limits, choose_smoothing, golden_section
 
-  integer, parameter, public :: rule_fixed = 0, rule_gcv = 1, rule_gml = 2, rule_df = 3
+  !> The criteria have the positive numbers, as in python/strewn/_fitting/criteria.py.
+  integer, parameter, public :: rule_df = -1, rule_fixed = 0, rule_gcv = 1, rule_gml = 2
 
 contains
 
@@ -141,6 +142,13 @@ contains
     type(scores), intent(in) :: score
     integer, intent(in) :: rule
 
-    value_of = merge(score%gml, score%gcv, rule == rule_gml)
+    select case (rule)
+    case (rule_gcv)
+      value_of = score%gcv
+    case (rule_gml)
+      value_of = score%gml
+    case default ! a rule that minimises nothing
+      value_of = 0
+    end select
   end function value_of
 end module strewn_choice

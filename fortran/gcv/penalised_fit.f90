@@ -1,7 +1,7 @@
 !> The penalised least-squares engine: solves (K + rho I) xi + T beta = y with T'xi = 0, choosing rho if asked.
 !> Weights are already folded into K, T and y.
 module strewn_penalised_fit
-  use strewn_kinds, only: wp, eps
+  use strewn_kinds, only: wp
   use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis
   use strewn_choice, only: rule_fixed, rule_df, search_limits, choose_smoothing
   use strewn_criterion, only: reduced_problem, scores, prepare_problem, evaluate
@@ -73,7 +73,7 @@ contains
     type(reflection) :: q
     real(wp), allocatable :: z(:, :)
     real(wp) :: norm
-    integer :: corner, j
+    integer :: corner
 
     curve = 0
     allocate (z(n - h, k), stat=status)
@@ -81,10 +81,6 @@ contains
     if (status == status_ok) call separate_null_space(terms, a, q, status)
     if (status == status_ok) call rotate(q, "T", k, y, n, status)
     if (status /= status_ok) return
-    do j = 1, k
-      ! What rounding leaves of data in the null space is no signal to search for.
-      if (norm2(y(h + 1:, j)) <= 16*sqrt(real(n, wp))*eps*norm2(y(:h, j))) y(h + 1:, j) = 0
-    end do
     z(:, :) = y(h + 1:, :)
     norm = diagonal_size(a)
     corner = min(h + 1, n)
@@ -164,6 +160,7 @@ contains
       problem%constant = constant(j)
       associate (rho => outcome(j)%rho, at_limit => outcome(j)%at_limit)
         call choose_smoothing(problem, request%rule, request%target, lowest, limits, rho, at_limit, curve(:, :, j))
+        ! Data that are all trend take the heaviest smoothing, and that is no cause for a warning.
         if (request%rule /= rule_df .and. .not. any(abs(problem%z) > 0)) then
           rho = 10**limits(2)
           at_limit = 0

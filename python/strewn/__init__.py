@@ -1,10 +1,12 @@
 """Smooth surfaces, with error bars, from scattered measurements."""
 
 from . import gcvpack, kernels, sheppack
-from ._archive import load
+from ._archive import old_names as _old_names
 from ._base.errors import InputError, SolverError, StrewnWarning, TooLargeError
 from ._base.native import vector_variant
+from ._base.version import VERSION as _VERSION
 from ._models.anova import AnovaSpline
+from ._models.base import load
 from ._models.finite_window import FiniteWindowSpline
 from ._models.histospline import Histospline
 from ._models.kernel_spline import KernelSpline
@@ -13,7 +15,7 @@ from ._models.shepard import Shepard
 from ._models.sphere import SphericalSpline, SphericalVectorSpline
 from ._models.thin_plate import ThinPlateSpline
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "AnovaSpline",
     "FiniteWindowSpline",
@@ -35,7 +37,4 @@ __all__ = [
     "vector_variant",
 ]
 
-# Pickles then name the public path, which will not move.
-for _name in __all__:
-    if callable(globals()[_name]):
-        globals()[_name].__module__ = __name__
+_old_names.install()

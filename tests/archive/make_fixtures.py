@@ -73,7 +73,7 @@ def questions(model):
     """The arguments of ``predict``, as JSON."""
     if type(model).__name__ == "AnovaSpline":
         return {"X": {name: column[:5].tolist() for name, column in TABLE.items()}}
-    sites = model._site_points()
+    sites = model._fit.data.sites
     asked = {"X": (0.7 * sites[:5] + 0.3 * sites[5:10]).tolist()}
     return asked | ({"covariates": X[:5, 2].tolist()} if model._fit.data.covariates.size else {})
 

@@ -8,7 +8,7 @@ from banded.twin import spline
 from numpy.testing import assert_allclose
 from scipy.fft import dct, idct
 from scipy.interpolate import CubicSpline
-from strewn._solvers.banded import filters as banded_filter
+from strewn._solvers.banded import filters
 
 GAPS = {
     "even": np.random.default_rng(0).uniform(0.5, 1, 17),
@@ -165,7 +165,7 @@ def test_heavy_smoothing_of_a_long_series_obeys_the_beam_equation(smoothing):
 def test_results_depend_on_neither_workers_nor_chunks(monkeypatch):
     x, y, weights = sample(6000)
     one = banded(workers=1).fit(x, y, weights)
-    monkeypatch.setattr(banded_filter, "_WORK", 10_000)
+    monkeypatch.setattr(filters, "_WORK", 10_000)
     three = banded(workers=3).fit(x, y, weights)
     np.testing.assert_equal(tuple(one.gcv_curve_), tuple(three.gcv_curve_))
     np.testing.assert_equal(one.predict(x + 1e-5, True), three.predict(x + 1e-5, True))

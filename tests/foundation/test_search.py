@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from strewn._fitting.request import Request
 from strewn._fitting.smoothing_search import Trial, choose_smoothing
-from strewn._fitting.surface import Request
 
 
 @pytest.mark.parametrize("start", [1e-9, 3e-8, 1e-7, 1e-3, 1.0])

@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial.distance import pdist
 from strewn import InputError, SolverError, ThinPlateSpline
 from strewn._base.native import core
-from strewn._bases.multipole import Expansion, Quadtree
+from strewn._bases.multipole import Expansion
+from strewn._data.quadtree import Quadtree
 
 
 def awkward_sites(random: np.random.Generator, n: int) -> np.ndarray:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from strewn._data.observations import observe
-from strewn._models.base import Model, Surface
+from strewn._fitting.surface import Surface
+from strewn._models.base import Model
 
 
 def ramp(*coordinates):

@@ -5,9 +5,7 @@ import pytest
 from iterative.layouts import LAYOUTS, gap, inside, tracks
 from samples import wave
 from strewn import ThinPlateSpline
-from strewn._solvers.iterative import preconditioner as iterative_basis
-from strewn._solvers.iterative import trials as iterative_search
-from strewn._solvers.iterative import variance as iterative_errors
+from strewn._solvers.iterative import preconditioner, trace, trials
 
 SITES = 1500
 
@@ -23,8 +21,8 @@ def survey(layout, noise=0.1):
 @pytest.mark.parametrize("rule", ["gcv", "gml"])
 def test_the_search_without_a_scan_and_with_one_probe(monkeypatch, layout, rule):
     sites, values = survey(layout, noise=0.003)  # so little that the trace comes from the probe, not from clusters
-    monkeypatch.setattr(iterative_search, "_MOST_SITES_SCANNED", 0)
-    monkeypatch.setattr(iterative_errors, "_PROBE_ENTRIES", 0)
+    monkeypatch.setattr(trials, "_MOST_SITES_SCANNED", 0)
+    monkeypatch.setattr(trace, "_PROBE_ENTRIES", 0)
     model = ThinPlateSpline(solver="iterative", smoothing=rule).fit(sites, values)
     best, exact = (ThinPlateSpline(solver="dense", smoothing=s).fit(sites, values) for s in (rule, model.smoothing_))
     assert len(model.gcv_curve_.df) <= 12
@@ -37,7 +35,7 @@ def test_the_search_without_a_scan_and_with_one_probe(monkeypatch, layout, rule)
 @pytest.mark.parametrize("smoothing", [1e-6, 1e-3, 1.0])
 def test_the_preconditioner_for_many_sites(monkeypatch, layout, smoothing):
     sites, values = survey(layout)
-    monkeypatch.setattr(iterative_basis, "_MANY_SITES", 0)
+    monkeypatch.setattr(preconditioner, "_MANY_SITES", 0)
     model, exact = (ThinPlateSpline(solver=s, smoothing=smoothing).fit(sites, values) for s in ("iterative", "dense"))
     assert model.n_iter_ < (130 if layout is tracks else 30)
     assert gap(model.predict(inside(sites)), exact.predict(inside(sites))) < 1e-6

@@ -6,7 +6,8 @@ from iterative.layouts import LAYOUTS, uniform
 from samples import scattered
 from strewn import ThinPlateSpline
 from strewn._bases import thin_plate_sums as sums
-from strewn._bases.multipole import Expansion, KernelMatrix, Quadtree
+from strewn._bases.multipole import Expansion, KernelMatrix
+from strewn._data.quadtree import Quadtree
 
 
 def direct(sites, coefficients, points, derivative=0):

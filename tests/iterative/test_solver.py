@@ -11,7 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, TooLargeError
 from strewn._base import memory as _memory
 from strewn._base import progress as _progress
-from strewn._solvers.iterative import conjugate_gradients as iterative_system
+from strewn._solvers.iterative import conjugate_gradients
 
 
 def iterative(**settings):
@@ -135,7 +135,7 @@ def test_weights_of_very_unlike_size(heavy):
 
 
 def test_the_search_stays_above_smoothings_that_cannot_be_solved(monkeypatch):
-    solve = iterative_system.System.solve
+    solve = conjugate_gradients.System.solve
 
     def fragile(system, *arguments):
         if system.smoothing < 1e-6:  # well below the best
@@ -144,7 +144,7 @@ def test_the_search_stays_above_smoothings_that_cannot_be_solved(monkeypatch):
 
     sites, values = scattered(200, noise=0.1)
     expected = iterative().fit(sites, values).gcv_
-    monkeypatch.setattr(iterative_system.System, "solve", fragile)
+    monkeypatch.setattr(conjugate_gradients.System, "solve", fragile)
     assert iterative().fit(sites, values).gcv_ == pytest.approx(expected, rel=1e-3)
 
 
@@ -181,7 +181,7 @@ def test_auto_takes_the_fastest_solver():
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(iterative_system, "MOST_ITERATIONS", 2)
+    monkeypatch.setattr(conjugate_gradients, "MOST_ITERATIONS", 2)
     with pytest.raises(SolverError, match="after 2 iterations"):
         iterative(smoothing=0).fit(*scattered(700))
 

@@ -7,7 +7,7 @@ from natural.twin import Twin
 from samples import scattered, wave
 from strewn import InputError, NaturalNeighborSpline, ThinPlateSpline
 from strewn._data.tessellation import box_around
-from strewn._models.natural import choice
+from strewn._models.natural import trials
 
 
 @pytest.mark.parametrize("layout", [uniform, close_pairs])
@@ -56,7 +56,7 @@ def test_the_estimated_trace_chooses_almost_as_well(monkeypatch):
     sites, y = scattered(2000, noise=0.1)
     weights = np.random.default_rng(1).uniform(0.5, 2, 2000)
     exact = NaturalNeighborSpline().fit(sites, y, weights)
-    monkeypatch.setattr(choice, "MOST_EXACT_SITES", 0)
+    monkeypatch.setattr(trials, "MOST_EXACT_SITES", 0)
     estimated = NaturalNeighborSpline().fit(sites, y, weights)
     assert estimated.gcv_ < 1.001 * exact.gcv_
     assert estimated.df_ == pytest.approx(estimated.leverage_.sum())

@@ -10,7 +10,7 @@ from natural.twin import Twin
 from samples import cobar, read_csv, scattered, wave
 from strewn import InputError, NaturalNeighborSpline, StrewnWarning
 from strewn._data.tessellation import box_around, tessellate
-from strewn._models.natural import Smoother
+from strewn._models.natural.smoother import Smoother
 from strewn._solvers.sparse import PRECONDITIONERS
 
 

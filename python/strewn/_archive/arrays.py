@@ -2,8 +2,7 @@
 
 import math
 import os
-import tokenize
-import warnings
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -24,7 +23,12 @@ MOST_MEMBERS = 100_000
 MOST_EXPANSION = 1032  # deflate cannot do better
 PIECE_BYTES = 1 << 20
 
-_HEADER_READERS = {(1, 0): np.lib.format.read_array_header_1_0, (2, 0): np.lib.format.read_array_header_2_0}
+_LENGTH_BYTES = {(1, 0): 2, (2, 0): 4}  # of the header's length, in each version of .npy
+_HEADER = re.compile(
+    rf"\{{'descr': '(?P<type>[<>|][{ARRAY_KINDS}]\d{{1,8}})', 'fortran_order': (?P<fortran>True|False), "
+    r"'shape': \((?P<shape>[\d, ]*)\),? ?\}\s*"
+)
+_LONGEST_HEADER = 10_000
 
 
 def write_members(file: Any, manifest: bytes, arrays: dict[str, Any]) -> None:
@@ -50,10 +54,23 @@ def _reading(what: str) -> Iterator[None]:
     except InputError:
         raise
     except (
-        *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError),
-        *(ValueError, LookupError, TypeError, OverflowError, SyntaxError),
+        *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+        *(ValueError, LookupError, TypeError, OverflowError),
     ) as failure:
         raise InputError(f"{what} cannot be read ({str(failure)[:80] or 'it ends early'})") from None
+
+
+def _read_header(member: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """NumPy's own reader warns of odd headers, and warnings cannot be silenced for one thread alone."""
+    length = int.from_bytes(member.read(_LENGTH_BYTES[np.lib.format.read_magic(member)]), "little")
+    found = _HEADER.fullmatch(member.read(min(length, _LONGEST_HEADER)).decode("latin-1"))
+    if found is None or not np.dtype(found["type"]).itemsize:
+        raise ValueError("it does not hold plain numbers or text")
+    return (
+        tuple(map(int, found["shape"].replace(",", " ").split())),
+        found["fortran"] == "True",
+        np.dtype(found["type"]),
+    )
 
 
 class Members:
@@ -88,11 +105,8 @@ class Members:
         return self._read[name]
 
     def _inflate(self, entry: zipfile.ZipInfo, most_bytes: int) -> Any:
-        with self._archive.open(entry) as member, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # NumPy remarks on odd headers
-            shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(member)](member)
-            if dtype.kind not in ARRAY_KINDS or not dtype.itemsize:
-                raise ValueError("it does not hold plain numbers or text")
+        with self._archive.open(entry) as member:
+            shape, fortran_order, dtype = _read_header(member)
             size = math.prod(shape) * dtype.itemsize
             if size != entry.file_size - member.tell() or size > most_bytes or max(shape, default=0) >= 2**31:
                 raise ValueError("its shape does not match its size")

@@ -17,17 +17,21 @@ import numpy as np
 
 from strewn._base.errors import InputError
 from strewn._base.records import Record
+from strewn._base.tags import KINDS, Tagged, has_own_tag
+from strewn._base.types import Bools, Floats, Ints
 
 from .arrays import ARRAY_KINDS, Members
 
 DEEPEST = 40
+# Unsigned differences wrap round, which would defeat a check on their sign.
+_ARRAYS = ((Floats, np.float64), (Ints, np.signedinteger), (Bools, np.bool_))
 
 
 class NewerFileError(Exception):
     """The file uses something that this release does not have."""
 
 
-class Geometry(dict[str, Any]):
+class Geometry(Tagged, dict[str, Any], tag="geometry"):
     """What is kept of an object with ``__geo_interface__``."""
 
     @property
@@ -35,7 +39,7 @@ class Geometry(dict[str, Any]):
         return dict(self)
 
 
-class NamedColumns(dict[str, Any]):
+class NamedColumns(Tagged, dict[str, Any], tag="named-columns"):
     """What is kept of a DataFrame. Like one, it serves as a table or as an array."""
 
     @property
@@ -65,17 +69,19 @@ class Encoder:
             return float(value) if math.isfinite(value) else {"float": str(float(value))}
         if path.count(".") >= DEEPEST - 1:
             raise InputError(f"{path.partition('.')[0]} is nested too deeply to be saved")
-        if isinstance(value, Record) and Record.kinds.get(getattr(value, "tag", "")) is type(value):
-            fields = {name: self.encode(part, f"{path}.{name}") for name, part in value.__getstate__().items()}
+        if isinstance(value, Record) and has_own_tag(type(value)):
+            fields = {name: self.encode(part, f"{path}.{name}") for name, part in value.fields().items()}
+            _require_loadable(value)
             return {"record": value.tag, "fields": fields}
         if hasattr(value, "__geo_interface__"):
-            return {"geometry": self.encode(dict(value.__geo_interface__), path)}
+            return {"geometry": self.encode(_shapes_alone(dict(value.__geo_interface__)), path)}
         if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):
             return {"table": self.encode({name: value[name] for name in value.columns}, path)}
         if isinstance(value, list | tuple | range):
             parts = [self.encode(part, f"{path}.{place}") for place, part in enumerate(value)]
             return {"tuple" if isinstance(value, tuple) else "list": parts}
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            value = _shapes_alone(value)
             return {"mapping": {key: self.encode(value[key], f"{path}.{place}") for place, key in enumerate(value)}}
         if hasattr(value, "__array__"):
             array = np.asarray(value)
@@ -91,6 +97,20 @@ class Encoder:
             f"{path} is your own {what}, and a saved model holds no code, so this model cannot be saved this way; "
             "use pickle"
         )
+
+
+def _shapes_alone(mapping: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A GeoJSON feature's properties play no part in a fit, may be private, and may be of any type."""
+    is_feature = isinstance(kind := mapping.get("type"), str) and kind == "Feature" and "geometry" in mapping
+    return {"type": kind, "properties": {}, "geometry": mapping["geometry"]} if is_feature else mapping
+
+
+def _require_loadable(record: Record) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            record.check()
+    except InputError as failure:
+        raise InputError(f"this fit could not be loaded again ({failure}); refit it in less extreme units") from None
 
 
 class Decoder:
@@ -128,8 +148,8 @@ class Decoder:
         return value
 
     def _record(self, tag: str, nodes: dict[str, Any], depth: int) -> Record:
-        kind: Any = Record.kinds.get(tag)
-        if kind is None:
+        kind: Any = KINDS.get(tag)
+        if kind is None or not issubclass(kind, Record):
             raise NewerFileError(f"this release has no part {tag[:40]!r}")
         annotations = _annotations(kind)
         if unknown := nodes.keys() - annotations.keys():
@@ -154,21 +174,16 @@ def _annotations(kind: Any) -> dict[str, Any]:
 
 def conforms(value: Any, annotation: Any) -> bool:
     """Whether a decoded value is what a field's annotation promises."""
+    for alias, scalar in _ARRAYS:  # by equality, since what is inside NumPy's alias changes between releases
+        if annotation == alias:
+            return isinstance(value, np.ndarray) and np.issubdtype(value.dtype, scalar)
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if hasattr(origin, "__value__"):  # newer NumPy makes NDArray an alias statement
-        return conforms(value, origin.__value__[arguments])
     if annotation is Any:
         return True
     if origin in (typing.Union, types.UnionType):
         return any(conforms(value, option) for option in arguments)
     if origin is typing.Literal:
         return isinstance(value, str | int) and value in arguments
-    if origin is np.ndarray:
-        (scalar,) = typing.get_args(arguments[1])
-        scalar = typing.get_origin(scalar) or scalar
-        if scalar is np.integer:  # unsigned differences wrap round, which would defeat a check on their sign
-            scalar = np.signedinteger
-        return isinstance(value, np.ndarray) and (scalar is Any or np.issubdtype(value.dtype, scalar))
     if origin is tuple and isinstance(value, tuple):
         expected = arguments[:1] * len(value) if arguments[1:] == (...,) else arguments
         return len(value) == len(expected) and all(map(conforms, value, expected))

@@ -2,10 +2,11 @@
 
 import errno
 import os
+import secrets
 import shutil
-import tempfile
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -22,9 +23,11 @@ def replacing(path: str | os.PathLike[str], *, folder: bool = False) -> Iterator
         yield given  # a pipe or a device is written to, never replaced
         return
     target = given.resolve()
+    # Beside the target, because a rename is atomic only within one file system.
+    scratch = target.parent / f".strewn-draft-{secrets.token_hex(8)}"
     try:
-        # Beside the target, because a rename is atomic only within one file system.
-        scratch = Path(tempfile.mkdtemp(prefix=".strewn-draft-", dir=target.parent))
+        # On Windows a private folder, as mkdtemp makes, would leave the file readable only by its owner.
+        scratch.mkdir(0o777 if sys.platform == "win32" else 0o700)
     except OSError as failure:
         raise OSError(failure.errno, failure.strerror, str(path)) from None
     try:
@@ -38,7 +41,18 @@ def replacing(path: str | os.PathLike[str], *, folder: bool = False) -> Iterator
         elif target.exists():
             target.rename(scratch / "old")
         os.replace(draft, target)
+        _flush_folder(target.parent)
     finally:
         if not target.exists() and (scratch / "old").exists():
             (scratch / "old").rename(target)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _flush_folder(folder: Path) -> None:
+    """So that a rename outlasts a power cut. Windows and some network file systems cannot, and are let be."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .types import Floats
+from .tags import tagged_value
+from .types import Floats, Ints
 
 
+@tagged_value("not-numbers-error", lambda error: error.args)
 class NotNumbersError(InputError, TypeError):
     """An array holds something other than numbers."""
 
@@ -26,8 +29,8 @@ def as_floats(value: Any, name: str) -> Floats:
         if isinstance(value, list | tuple) and any(isinstance(part, np.ma.MaskedArray) for part in value):
             value = np.ma.stack(value)
         array = np.asarray(value)
-        if array.dtype.kind == "O" and hasattr(value, "isna"):  # pandas' NA is no float
-            array = np.where(np.asarray(value.isna()), np.nan, array)
+        if array.dtype.kind == "O":
+            array = _from_objects(array)
         if array.dtype.kind in "biufO":
             floats = np.asarray(array, dtype=np.float64, order="C")
             return np.where(np.ma.getmaskarray(value), np.nan, floats) if np.ma.is_masked(value) else floats
@@ -37,6 +40,16 @@ def as_floats(value: Any, name: str) -> Floats:
         raise NotNumbersError(f"Complex data not supported: give {name}'s two parts as separate columns")
     what = "dates or times" if array.dtype.kind in "mM" else "text" if array.dtype.kind in "SUT" else "records"
     raise NotNumbersError(f"{name} holds {what}; convert it to numbers first")
+
+
+def _from_objects(array: np.ndarray) -> np.ndarray:
+    """pandas' NA becomes NaN. NumPy's dates, which would pass as their counts of ticks, become an array of dates."""
+    kinds = set(map(type, array.flat))
+    if kinds & {np.datetime64, np.timedelta64}:
+        return np.empty(array.shape, "M8[s]")
+    if (pandas := sys.modules.get("pandas")) is not None and kinds & {type(pandas.NA), type(pandas.NaT)}:
+        return np.where(pandas.isna(array), np.nan, array)
+    return array
 
 
 def as_columns(value: Any, name: str, rows: int | None = None) -> Floats:
@@ -74,7 +87,17 @@ def binary_size(columns: Floats) -> Floats:
     return np.ldexp(1.0, np.frexp(np.abs(columns).max(axis=0))[1])
 
 
-def name_rows(bad: ArrayLike) -> str:
+def column_norms(columns: Floats) -> Floats:
+    """Euclidean lengths, where the squares might underflow or overflow."""
+    size = binary_size(columns)
+    scaled = columns / size
+    return size * np.sqrt(np.einsum("ik,ik->k", scaled, scaled))
+
+
+def name_rows(bad: ArrayLike, left_out: Ints | None = None) -> str:
+    """``left_out`` lists the caller's rows that ``bad`` skips, so that the message counts them."""
+    if left_out is not None:
+        bad = np.insert(bad, left_out - np.arange(len(left_out)), False)
     rows = np.flatnonzero(bad)
     listed = ", ".join(map(str, rows[:5]))
     more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""

@@ -4,6 +4,8 @@ import sys
 import warnings
 from types import FrameType
 
+from .tags import tagged_value
+
 
 class InputError(ValueError):
     """The data or a setting cannot be used; the message names the cause."""
@@ -21,6 +23,7 @@ class StrewnWarning(UserWarning):
     """The result is usable but may not be what was wanted; the message gives the remedy."""
 
 
+@tagged_value("not-fitted-error", lambda error: error.args)
 class NotFittedError(InputError, AttributeError):
     """The model was used before ``fit``. An AttributeError too, so that ``hasattr`` works."""
 

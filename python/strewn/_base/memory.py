@@ -1,56 +1,35 @@
 """How much memory this process can still get, and refusal before allocating more."""
 
+import ctypes
 import os
-import re
 import sys
 from pathlib import Path
 
+from .control_groups import ROOT, memory_rooms, number_in
 from .errors import TooLargeError
 
 _NEGLIGIBLE_BYTES = 32 << 20
-
-# Mount point, limit, usage, and the reclaimable part of the usage, for cgroups v2 and v1.
-_CGROUPS = (
-    ("sys/fs/cgroup", "memory.max", "memory.current", "inactive_file"),
-    ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-)
+_ULIMITS = {"Max address space": "VmSize", "Max data size": "VmData"}  # -v and -d, and the usage under each
 
 
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
-
-
-def _number(path: Path, label: str = "") -> int | None:
-    found = re.search(rf"^{label}:?\s*(\d+)", _text(path), re.MULTILINE)
-    return int(found[1]) if found else None
-
-
-def _container_room(root: Path) -> list[int]:
-    """The room under each memory limit from this process's control group up to the root."""
-    groups = re.findall(r"^\d+:(?:memory)?:/(.*)$", _text(root / "proc/self/cgroup"), re.MULTILINE)
-    rooms = []
-    for mount, limit_file, usage_file, reclaimable in _CGROUPS:
-        for group in {Path(), *(part for g in groups for part in (Path(g), *Path(g).parents))}:
-            folder = root / mount / group
-            if (limit := _number(folder / limit_file)) is not None:
-                used = (_number(folder / usage_file) or 0) - (_number(folder / "memory.stat", reclaimable) or 0)
-                rooms.append(limit - used)
-    return rooms
-
-
-def available_bytes(root: Path = Path("/")) -> int:
-    """The least of the free memory, the room in the container, and the room under ``ulimit -v``."""
-    rooms = [sys.maxsize, *_container_room(root)]
-    if (free := _number(root / "proc/meminfo", "MemAvailable")) is not None:
-        rooms.append(1024 * free)
-    elif hasattr(os, "sysconf"):
-        rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    if (ceiling := _number(root / "proc/self/limits", "Max address space")) is not None:
-        rooms.append(ceiling - 1024 * (_number(root / "proc/self/status", "VmSize") or 0))
+def available_bytes(root: Path = ROOT) -> int:
+    """The least of the free memory, the room in the container, and the room under ``ulimit``."""
+    rooms = [_free_bytes(root), *memory_rooms(root)]
+    for limit, usage in _ULIMITS.items():
+        if (ceiling := number_in(root / "proc/self/limits", limit)) is not None:
+            rooms.append(ceiling - 1024 * (number_in(root / "proc/self/status", usage) or 0))
     return max(0, min(rooms))
+
+
+def _free_bytes(root: Path) -> int:
+    if (free := number_in(root / "proc/meminfo", "MemAvailable")) is not None:
+        return 1024 * free
+    if hasattr(ctypes, "windll"):
+        # MEMORYSTATUSEX, as eight 64-bit words: its own length first, and the free physical memory third.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else sys.maxsize
+    # macOS compresses and swaps to make room, so what is free at the moment says little.
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else sys.maxsize
 
 
 def _size(count: float) -> str:

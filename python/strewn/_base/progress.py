@@ -62,7 +62,10 @@ def run_monitored(call: Callable[[Floats], Result], task: str, *, long: bool) ->
         finally:
             finished.set()
 
-    threading.Thread(target=work, name="strewn").start()
+    try:
+        threading.Thread(target=work, name="strewn").start()
+    except RuntimeError:  # no more threads to be had
+        return call(monitor)
     try:
         with Progress(task) as progress:
             while not finished.wait(0.1):

@@ -1,5 +1,7 @@
 """The one thread pool. Kernels release the interpreter lock and work on a range."""
 
+import contextlib
+import functools
 import numbers
 import os
 import threading
@@ -7,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from .control_groups import cpu_quotas
 from .errors import InputError
 
 Item = TypeVar("Item")
@@ -30,10 +33,16 @@ if hasattr(os, "register_at_fork"):
 def count_workers(workers: object = None) -> int:
     """The number of threads for a ``workers`` setting; None or -1 is every core this process may use."""
     if workers is None or (isinstance(workers, numbers.Integral) and workers == -1):
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(cores, _quota(), MOST_WORKERS)
     if not isinstance(workers, numbers.Integral) or isinstance(workers, bool) or int(workers) < 1:
         raise InputError(f"workers must be a positive whole number or None, not {workers!r}")
     return min(int(workers), MOST_WORKERS)
+
+
+@functools.cache  # every prediction asks
+def _quota() -> int:
+    return min(cpu_quotas(), default=MOST_WORKERS)
 
 
 def map_tasks(work: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
@@ -44,8 +53,8 @@ def map_tasks(work: Callable[[Item], Result], items: Sequence[Item], workers: in
     if workers == 1 or len(items) < 2:
         return [work(item) for item in items]
     results: list[Any] = [None] * len(items)
-    waiting = iter(range(len(items)))
-    turn, stop = threading.Lock(), threading.Event()
+    waiting, failures = iter(range(len(items))), []
+    turn, stop, helping = threading.Condition(), threading.Event(), 0
 
     def drain() -> None:
         try:
@@ -58,20 +67,34 @@ def map_tasks(work: Callable[[Item], Result], items: Sequence[Item], workers: in
         finally:
             stop.set()
 
+    # Helpers count themselves: a submission that fails for want of a thread stays queued, and may yet be run.
+    def assist() -> None:
+        nonlocal helping
+        with turn:
+            helping += 1
+        try:
+            drain()
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            with turn:
+                helping -= 1
+                turn.notify()
+
     helpers = []
     try:
-        for _ in range(min(workers, len(items)) - 1):
-            try:
-                helpers.append(_pool.submit(drain))
-            except RuntimeError:  # no more threads to be had: the caller's does the work
-                break
+        with contextlib.suppress(RuntimeError):  # no more threads to be had: the caller's does the work
+            for _ in range(min(workers, len(items)) - 1):
+                helpers.append(_pool.submit(assist))
         drain()
     finally:
         stop.set()
-        failures = [helper.exception() for helper in helpers if not helper.cancel()]
-    for failure in failures:
-        if failure is not None:
-            raise failure
+        for helper in helpers:
+            helper.cancel()
+        with turn:
+            turn.wait_for(lambda: not helping)
+    if failures:
+        raise failures[0]
     return results
 
 

@@ -5,17 +5,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from strewn._base.memory import require_memory
+from strewn._base.caching import lazy
+from strewn._base.memory import available_bytes, require_memory
 from strewn._base.native import check, core
 from strewn._base.threads import map_ranges, map_tasks
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
+from strewn._data.quadtree import CROWDED, FIRST, ITSELF, LAST, Quadtree
 
 KERNEL_CONSTANT = 1 / (16 * np.pi)  # of r² log r²
 
-# The table of boxes in fortran/multipole/quadtree.f90.
-_BOX_ROWS, _FIRST, _LAST, _LEVEL, _CROWDED, _ITSELF = 14, 0, 1, 3, 4, 9
 _BOXES_A_TASK = 256
 _PAIRS_A_TASK = 1 << 19
+_CROWD_OF_AN_OPERATOR = 400  # stored near fields are cheap to apply, so they are large
+_MOST_STORED_BYTES = 2.5e9
 _TERMS_OF_A_SLOPE = 40  # differentiating a series multiplies its error by up to its length
 
 
@@ -27,33 +29,6 @@ def _tables() -> tuple[Floats, Floats, Floats]:
 def columns_at_once(sites: int) -> int:
     """How many sums to take together: they share logarithms, but each has its own series in memory."""
     return min(max(2_000_000 // sites, 1), 16)
-
-
-class Quadtree:
-    """Sites sorted into boxes, so that no point has more than ``crowd`` of them in its near field."""
-
-    def __init__(self, sites: Floats, crowd: int) -> None:
-        low, high = np.array([[column.min(), column.max()] for column in sites.T]).T
-        # The sites fill at most the middle third of the root, so that its moments converge outside it.
-        # Widths and centres are binary fractions, so that offsets between boxes are exact.
-        self.width = float(np.ldexp(1.0, np.frexp(3.1 * (high - low).max())[1]))
-        step = self.width / 128
-        centre = np.round((low + high) / 2 / step) * step
-        room, used = 256 + 32 * len(sites) // crowd, 0
-        while not used:
-            self.sites = np.array(sites, order="C")
-            self.order = np.arange(len(sites), dtype=np.int32)
-            boxes, centres = np.empty((room, _BOX_ROWS), np.int32), np.empty((room, 2))
-            used = core.multipole_tree(crowd, centre, self.width, self.sites.T, self.order, boxes.T, centres.T)
-            room *= 4
-        self.boxes, self.centres = boxes[:used].copy(), centres[:used].copy()
-        self.counts = np.bincount(self.boxes[:, _LEVEL])
-        self.starts = np.cumsum([1, *self.counts], dtype=np.int32)
-        self.widths = np.ldexp(self.width, -np.arange(len(self.counts), dtype=np.int32))
-
-    def voids(self) -> Floats:
-        """The centres of the empty boxes that border on sites, largest first."""
-        return self.centres[(self.boxes[:, _ITSELF] == 0) & self.boxes[:, _ITSELF - 4 :].any(axis=1)]
 
 
 class Expansion:
@@ -142,9 +117,9 @@ class KernelMatrix:
     def __init__(self, tree: Quadtree, spare_bytes: float, workers: int) -> None:
         self._tree, self._workers = tree, workers
         boxes = tree.boxes
-        leaves = np.flatnonzero((boxes[:, _ITSELF] > 0) & (boxes[:, _CROWDED] == 0))
-        leaves = leaves[np.argsort(boxes[leaves, _FIRST])]
-        held = boxes[leaves, _LAST] - boxes[leaves, _FIRST] + 1
+        leaves = np.flatnonzero((boxes[:, ITSELF] > 0) & (boxes[:, CROWDED] == 0))
+        leaves = leaves[np.argsort(boxes[leaves, FIRST])]
+        held = boxes[leaves, LAST] - boxes[leaves, FIRST] + 1
         self._leaves = (leaves + 1).astype(np.int32)
         pairs = core.multipole_near_counts(self._leaves, boxes.T) * held.astype(np.int64)
         self._offsets = np.concatenate([[0], np.cumsum(pairs)])
@@ -171,3 +146,26 @@ class KernelMatrix:
 
         map_tasks(work, self._parts, self._workers)
         return np.ascontiguousarray(sums)
+
+
+class MultipoleOperator:
+    """The kernel among the sites, for the iterative solver, which needs ``reserved_bytes`` for itself."""
+
+    order: Ints
+    rounding = KERNEL_CONSTANT / 4
+
+    def __init__(self, sites: Floats, reserved_bytes: float, workers: int) -> None:
+        self._tree, self._reserved_bytes, self._workers = (
+            Quadtree(sites, _CROWD_OF_AN_OPERATOR),
+            reserved_bytes,
+            workers,
+        )
+        self.order, self.points, self.rows_at_once = self._tree.order, self._tree.sites, columns_at_once(len(sites))
+
+    @lazy
+    def _matrix(self) -> KernelMatrix:
+        spare = (available_bytes() - self._reserved_bytes) / 2
+        return KernelMatrix(self._tree, min(spare, _MOST_STORED_BYTES), self._workers)
+
+    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        return self._matrix.times(coefficients, tolerance)

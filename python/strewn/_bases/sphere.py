@@ -1,27 +1,20 @@
-"""The spherical kernel with its unpenalised constant, and the surface made of them."""
+"""The spherical kernel with its unpenalised constant."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.native import core
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
-from strewn._data.globe import GlobeObservations, compass, require_places, unit_vectors
-from strewn._data.observations import Pooled
-from strewn._fitting.surface import SmoothSurface
+from strewn._data.globe import compass, unit_vectors
 from strewn._solvers.basis import BLOCK_ENTRIES, Basis
-from strewn._solvers.dense.surface import KernelSurface
 
-from .sphere_patch import HIGHEST_KERNEL, Patch, patch_for
+from .sphere_patch import HIGHEST_KERNEL, Patch
 from .sphere_profile import Profile, profile_of
 
 HIGHEST_ORDER = HIGHEST_KERNEL - 2  # a wind's potentials are two orders smoother
-FREEDOM = 1e9  # a capped term's prior variance over the data's: it shrinks by 1e-9, and rounding costs 1e-7
-MOST_REFITS = 3
 
 
 def points_a_task(centres: int) -> int:
@@ -102,48 +95,3 @@ class SphereBasis(Basis, tag="sphere-basis"):
 
         map_ranges(gradients if derivative else values, len(points), points_a_task(len(sites)), workers)
         return sums
-
-
-Fit = TypeVar("Fit", bound=SmoothSurface)
-
-
-def fit_accurately(
-    fit: Callable[[SphereBasis], Fit], order: int, pooled: Pooled, smoothing: float, derivative: int = 0
-) -> Fit:
-    """Fit with the basis that suits the sites and the smoothing: the one given, or 0 if it is yet to be found.
-
-    A search on a small patch is repeated if it ends at a smoothing heavy enough to feel the patch's cap.
-    """
-    sites = unit_vectors(pooled.sites)
-
-    def patch_at(smoothing: float) -> Patch | None:
-        return patch_for(order, sites, FREEDOM * min(smoothing / float(pooled.weights.sum()), 1e10), derivative)
-
-    patch = patch_at(smoothing)
-    surface = fit(SphereBasis(order, patch))
-    for _ in range(MOST_REFITS):
-        if patch is None:
-            break
-        better = patch_at(float(surface.smoothing.min()))
-        if better is not None and better.cap < 100 * patch.cap:
-            break
-        surface = fit(SphereBasis(order, patch := better))
-    return surface
-
-
-@dataclass(frozen=True, eq=False)
-class SphereSurface(KernelSurface, tag="sphere"):
-    data: GlobeObservations
-    basis: SphereBasis
-
-    def check(self) -> None:
-        super().check()
-        require_places(self.centres, "centres")
-
-    def gradients(self, points: Floats, workers: int) -> Floats:
-        return self.basis.sums(self.centres, self.kernel_coefficients, points, workers, derivative=1)
-
-    def _shape_of_variance(self, points: Floats, workers: int) -> Floats:
-        # Very far from a tiny patch, rounding outweighs the variance and makes it negative. The prediction has
-        # that same error, so its size is a truer answer than zero.
-        return np.abs(super()._shape_of_variance(points, workers))

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strewn._base.records import Record, lazy
+from strewn._base.caching import lazy
+from strewn._base.records import Record
 from strewn._base.types import Floats, Ints
 
 from .sphere_profile import Profile, profile_of

@@ -8,8 +8,9 @@ from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._data.frame import Frame
+from strewn._data.quadtree import Quadtree
 
-from .multipole import Expansion, Quadtree, columns_at_once
+from .multipole import Expansion, columns_at_once
 
 PAIRS_A_TASK = 1 << 21
 TOLERANCE = 1e-11  # of the multipole sums, relative to the part of the surface that is not a plane

@@ -6,6 +6,9 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from strewn._base.version import VERSION
+from strewn._fitting.criteria import CRITERIA
+
 from .formats import FORMATS
 from .methods import METHODS, method_name
 from .report import complain
@@ -99,9 +102,9 @@ def _add_fitting(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("fitting")
     amount = group.add_mutually_exclusive_group().add_argument
     smoothing = _typed(
-        lambda text: text.lower() if text.lower() in ("gcv", "gml") else float(text), "gcv, gml or a number"
+        lambda text: text.lower() if text.lower() in CRITERIA else float(text), f"{', '.join(CRITERIA)} or a number"
     )
-    amount("--smoothing", type=smoothing, help="gcv (default), gml, or a number; 0 interpolates")
+    amount("--smoothing", type=smoothing, help=f"{', '.join(CRITERIA)}, or a number; 0 interpolates (default gcv)")
     amount("--df", type=float, help="the degrees of freedom wanted")
     scale = _typed(lambda text: text if text == "range" else [*map(float, text.split(","))], "range, or lengths")
     group.add_argument("--scale", type=scale, help="range, or a length for each axis, if their units differ")
@@ -152,10 +155,8 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    from strewn import __version__
-
     parser = _Parser(prog="strewn", description="Smooth surfaces, with error bars, from scattered measurements.")
-    parser.add_argument("--version", action="version", version=f"strewn {__version__}")
+    parser.add_argument("--version", action="version", version=f"strewn {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="grid|predict|compare")
     for name, add_options, purpose in (
         ("grid", _add_grid, "fit a surface to a table and write it as a grid"),

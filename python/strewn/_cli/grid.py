@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from strewn._archive import save
 from strewn._base.errors import InputError
 from strewn._base.extras import need
+from strewn._base.version import VERSION
+from strewn._models.base import ModelView, save
 from strewn._output.grid import Gridded, evaluate_grid, read_crs
 from strewn._output.grid.lattice import lay_out
 from strewn._output.grid.masks import read_mask
@@ -25,8 +26,6 @@ PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def run_grid(options: argparse.Namespace) -> None:
-    from strewn import __version__
-
     output = Path(options.output)
     form = format_for(output)
     picture = _picture_path(options.plot, output)
@@ -47,9 +46,11 @@ def run_grid(options: argparse.Namespace) -> None:
     model.fit(data.sites, data.values, data.weights)
     say(model.summary())
 
-    grid = evaluate_grid(model, options.shape, options.spacing, options.region, mask, options.chunks, options.std)
+    grid = evaluate_grid(
+        ModelView(model), options.shape, options.spacing, options.region, mask, options.chunks, options.std
+    )
     say(_describe(grid, data))
-    product = Product(grid, data.coordinates, data.value, crs, f"strewn {__version__}: {model!r}")
+    product = Product(grid, data.coordinates, data.value, crs, f"strewn {VERSION}: {model!r}")
     with Drafts() as drafts:
         form.write(product, output, drafts)
         if picture is not None:

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from strewn._base.errors import InputError
-from strewn._models.base import Model
+from strewn._models.base import MODELS
 
 METHODS = {
     "thin-plate": "ThinPlateSpline",
@@ -26,7 +26,7 @@ def method_name(text: str) -> str:
 
 def new_model(method: str, options: argparse.Namespace, *, strict: bool) -> Any:
     """With ``strict``, an option that the method lacks is an error; without, it is not passed."""
-    model = Model._kinds[METHODS[method]]()
+    model = MODELS[METHODS[method]]()
     given = {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
     if method == "shepard" and given.get("smoothing") == 0:
         del given["smoothing"]  # it interpolates anyway

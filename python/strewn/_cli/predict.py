@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from strewn._archive import load_with_notes
 from strewn._base.atomic import replacing
 from strewn._base.errors import InputError
-from strewn._output.grid import predict_layers
+from strewn._models.base import ModelView, load_with_notes
 
 from .formats import write_rows
 from .inputs import check_outputs, read_points
@@ -24,22 +23,23 @@ def run_predict(options: argparse.Namespace) -> None:
         check_outputs([output], [options.model, options.file])
     report = sys.stderr if output is None else sys.stdout
     model, notes = load_with_notes(options.model)
-    d, c = len(model._axis_names()), model._fit.data.covariates.shape[1]
+    view = ModelView(model)
+    d, c = len(view.names), view.data.covariates.shape[1]
     usual = notes.get("coordinates")
     if not (isinstance(usual, list) and len(usual) == d and all(isinstance(name, str) for name in usual)):
-        usual = model._axis_names()
+        usual = view.names
     by_name = "formula" in model.get_params()
     if by_name and options.columns is None:
         options.columns = list(usual)
 
     points = read_points(options, () if c else usual, d, c, report)
     if by_name:
-        found = model.predict(dict(zip(model._axis_names(), points.values.T, strict=True)), options.std)
+        found = model.predict(dict(zip(view.names, points.values.T, strict=True)), options.std)
         layers = found if options.std else (found,)
     else:
-        layers = predict_layers(model, points.values[:, :d], options.std, points.values[:, d:])
+        layers = view.layers(points.values, options.std)
     value = str(notes.get("value", "value"))
-    responses = [f"{value}_{k}" for count in model._response_shape() for k in range(count)] or [value]
+    responses = [f"{value}_{k}" for count in view.response_shape for k in range(count)] or [value]
     names = points.names + responses + [f"{name}_std" for name in responses if options.std]
     table = np.column_stack([points.values, *layers])
     if empty := int(np.isnan(table[:, d + c]).sum()):

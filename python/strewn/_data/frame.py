@@ -1,7 +1,7 @@
 """Checks on where the sites lie, and the frame in which a model does its arithmetic."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from strewn._base.types import Floats
 from .observations import REPLICATE_DISTANCE, Observations
 
 UNLIKE_EXTENTS = 100.0
+_LONG_COLUMNS = 100  # times d² points, from which NumPy is several times as fast a column at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,15 @@ class Frame(Record, tag="frame"):
         """The user's length of one unit along each axis."""
         return self.scale * self.size
 
-    def inward(self, points: Floats) -> Floats:
-        return (points - self.centre) / self.lengths
+    def inward(self, points: Floats, order: Literal["C", "F"] = "C") -> Floats:
+        """Points (m, d) in the frame. One too far away to measure becomes infinite."""
+        moved, lengths = np.empty(points.shape, order=order), self.lengths
+        with np.errstate(over="ignore"):
+            if len(points) < _LONG_COLUMNS * len(lengths) ** 2:
+                return np.divide(points - self.centre, lengths, out=moved)
+            for column, given, centre, length in zip(moved.T, points.T, self.centre, lengths, strict=True):
+                np.divide(given - centre, length, out=column)
+        return moved
 
 
 def frame_for(data: Observations, scale: Any = None, *, remedy: str = 'scale="range"') -> Frame:

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import all_finite, as_columns, name_rows
 from strewn._base.errors import InputError
-from strewn._base.records import lazy
 from strewn._base.types import Floats
 
 from .frame import require_dimension

@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import all_finite, as_columns, as_floats, name_rows, one_of
 from strewn._base.errors import InputError, TooLargeError, warn
 from strewn._base.native import check, core
-from strewn._base.records import Record, lazy
+from strewn._base.records import Record
 from strewn._base.types import Floats, Ints
 
 MOST_SITES = 100_000_000
 LARGEST_VALUE = 1e150  # squares must not overflow
 REPLICATE_DISTANCE = 1.5e-7  # of the bounding diagonal
+
+
+def bounding_box(points: Floats) -> Floats:
+    """The two corners, (2, d). A column at a time is several times as fast as along an axis."""
+    return np.array([[column.min(), column.max()] for column in points.T]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +41,7 @@ class Observations(Record, tag="observations"):
 
     @lazy
     def bounds(self) -> Floats:
-        """The corners of the sites' bounding box, (2, d)."""
-        return np.array([[column.min(), column.max()] for column in self.sites.T]).T
+        return bounding_box(self.sites)
 
     @lazy
     def pooled(self) -> "Pooled":
@@ -48,6 +53,9 @@ class Pooled:
     """One row for each distinct site, in an order that does not depend on the caller's.
 
     A site stands more than once only where its replicates differ in their covariates.
+
+    The groups and their order are part of the saved format, though they are not stored: a saved model's
+    coefficients are matched to them. So REPLICATE_DISTANCE and the direction of the sweep must not change.
     """
 
     sites: Floats  # (u, d)
@@ -66,6 +74,22 @@ class Pooled:
     def rows(self) -> Floats:
         """The sites, followed by any covariates."""
         return np.hstack([self.sites, self.covariates]) if self.covariates.size else self.sites
+
+    @lazy
+    def heaviest(self) -> float:
+        return float(self.weights.max())
+
+    @lazy
+    def relative_weights(self) -> Floats:
+        """Over the heaviest, as solvers take them."""
+        return self.weights / self.heaviest
+
+    def reordered(self, order: Ints) -> "Pooled":
+        """With the rows ``order``, a permutation."""
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order), dtype=order.dtype)
+        sites, values, covariates = (array.take(order, axis=0) for array in (self.sites, self.values, self.covariates))
+        return Pooled(sites, values, self.weights[order], covariates, place[self.group], self.scatter)
 
     def rss(self, fitted: Floats) -> Floats:
         """The weighted sum of squares over all observations, (k,), given fitted values (u, k)."""

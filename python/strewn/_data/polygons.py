@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import as_floats
+from strewn._base.caching import lazy
+from strewn._base.checks import as_floats, name_rows
 from strewn._base.errors import InputError, TooLargeError
-from strewn._base.records import Record, lazy
+from strewn._base.records import Record
 from strewn._base.types import Bools, Floats, Ints
 
-from .observations import LARGEST_VALUE
+from .observations import LARGEST_VALUE, bounding_box
 
 MOST_VERTICES = 1_000_000
 EDGE = 1e-9  # of a region's size: a point this near the boundary is on it
@@ -55,7 +56,7 @@ class Region(Record, tag="region"):
     @lazy
     def bounds(self) -> Floats:
         """The corners of the bounding box, (2, 2)."""
-        return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+        return bounding_box(self.vertices)
 
     @lazy
     def size(self) -> float:
@@ -110,6 +111,39 @@ class Region(Record, tag="region"):
             crossed = x[point] - x0[edge] < (y[point] - y0[edge]) / rise * (x1[edge] - x0[edge])
             np.add.at(winding, point[crossed], np.where(rise[crossed] > 0, 1, -1))
         return winding
+
+    def rasterise(self, kept: Bools, x: Floats, y: Floats) -> None:
+        """Mark the nodes (y, x) of a grid with rising axes that it contains. Scanning rows is far faster."""
+        start, end, (low, high) = self.vertices, self.ends, self.bounds
+        margin_x, margin_y = EDGE * (high - low) + 4 * np.spacing(np.abs(low))
+        for row in range(np.searchsorted(y, low[1] - margin_y), np.searchsorted(y, high[1] + margin_y, "right")):
+            # Scanning just below and just above the row takes in the level edges and corners on it.
+            for level in (y[row] - margin_y, y[row] + margin_y):
+                crossed = (start[:, 1] > level) != (end[:, 1] > level)
+                (x0, y0), (x1, y1) = start[crossed].T, end[crossed].T
+                crossings = np.sort(x0 + np.clip((y[row] - y0) / (y1 - y0), 0, 1) * (x1 - x0))
+                firsts = np.searchsorted(x, crossings[::2] - margin_x)
+                for first, stop in zip(firsts, np.searchsorted(x, crossings[1::2] + margin_x, "right"), strict=True):
+                    kept[row, first:stop] = True
+
+
+def require_inside_window(inside: Bools, left_out: Ints | None = None) -> None:
+    if not inside.all():
+        raise InputError(f"window must hold every site, but X lies outside it in {name_rows(~inside, left_out)}")
+
+
+def as_geojson(outline: Any) -> Mapping[str, Any] | None:
+    """None for anything else. A table of corners may be a mapping too, but is also an array."""
+    if hasattr(outline, "__geo_interface__"):
+        outline = outline.__geo_interface__
+    return outline if isinstance(outline, Mapping) and not hasattr(outline, "__array__") else None
+
+
+def members_of(outline: Any) -> list[Any] | None:
+    """Those of a GeoJSON collection of features or of geometries; None for anything else."""
+    collection = as_geojson(outline) or {}
+    members = collection.get("features", collection.get("geometries"))
+    return list(members) if isinstance(members, list | tuple) else None
 
 
 def read_region(outline: Any, name: str) -> Region:
@@ -201,7 +235,7 @@ def _find_rings(outline: Any, name: str, depth: int) -> list[tuple[Any, bool | N
         return []
     if depth > 8:
         raise InputError(f"{name} is nested too deeply to be a polygon")
-    if not isinstance(outline, Mapping):
+    if as_geojson(outline) is None:
         listed = isinstance(outline, list | tuple) or (isinstance(outline, np.ndarray) and outline.ndim > 2)
         if not (listed and len(outline) and is_more_than_a_vertex(outline[0])):
             return [(outline, None)]

@@ -1,5 +1,7 @@
 """Pools repeated sites whose distances are measured in other coordinates than the user's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strewn._base.types import Floats
@@ -14,10 +16,8 @@ def pool_by(data: Observations, positions: Floats, values: Floats) -> Pooled:
     """
     pooled = Observations(positions, values, data.weights, data.covariates, data.left_out, data.single).pooled
     outwards = np.argsort(((pooled.sites - pooled.sites.mean(axis=0)) ** 2).sum(axis=1), kind="stable")
-    group = np.argsort(outwards)[pooled.group]
+    pooled = pooled.reordered(outwards)
     offsets = ((positions - pooled.sites[pooled.group]) ** 2).sum(axis=1)
-    order = np.lexsort((*data.sites.T, offsets, group))
-    members = order[np.searchsorted(group[order], np.arange(len(outwards)))]
-    return Pooled(
-        data.sites[members], pooled.values[outwards], pooled.weights[outwards], pooled.covariates, group, pooled.scatter
-    )
+    order = np.lexsort((*data.sites.T, offsets, pooled.group))
+    members = order[np.searchsorted(pooled.group[order], np.arange(len(outwards)))]
+    return replace(pooled, sites=data.sites[members])

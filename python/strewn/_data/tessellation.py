@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strewn._base.checks import name_rows
+from strewn._base.caching import lazy
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
-from strewn._base.records import lazy
 from strewn._base.types import Bools, Floats, Ints
+
+from .observations import bounding_box
+from .polygons import require_inside_window
 
 MARGIN = 0.1  # of the sites' extent, on each side of the default window
 MOST_CORNERS = 10_000
@@ -26,13 +28,9 @@ _REPEATED_SITES = 6
 
 def box_around(sites: Floats, margin: float = MARGIN) -> Floats:
     """The corners of the bounding box, widened on each side by a share of its extent."""
-    low, high = _bounds(sites)
+    low, high = bounding_box(sites)
     (left, bottom), (right, top) = low - margin * (high - low), high + margin * (high - low)
     return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-
-
-def _bounds(points: Floats) -> Floats:
-    return np.array([[column.min(), column.max()] for column in points.T]).T
 
 
 class Window:
@@ -46,7 +44,7 @@ class Window:
             raise TooLargeError(f"window has {len(corners):,} corners and the limit is {MOST_CORNERS:,}; simplify it")
         if len(corners) < 3 or not np.abs(corners).max() < 1e20:
             raise InputError("window must have at least three corners, at a finite distance from the sites")
-        self.bounds = _bounds(corners)
+        self.bounds = bounding_box(corners)
         self.size = float(np.hypot(*np.ptp(self.bounds, axis=0)))
         slack = rounding + _ROUNDING * np.abs(corners).max()
         middle = corners.mean(axis=0)
@@ -80,13 +78,6 @@ class Window:
             inside[doubtful] = within
         return inside
 
-    def require_holds(self, sites: Floats, left_out: Ints | None = None) -> None:
-        """``left_out`` lists the user's rows that are not among the sites, so that the message counts them."""
-        if (outside := ~self.holds(sites)).any():
-            if left_out is not None:
-                outside = np.insert(outside, np.clip(left_out - np.arange(len(left_out)), 0, len(sites)), False)
-            raise InputError(f"window must hold every site, but X lies outside it in {name_rows(outside)}")
-
 
 class Curve(NamedTuple):
     """Sites along a Hilbert curve."""
@@ -101,7 +92,7 @@ class Curve(NamedTuple):
 
 
 def hilbert_order(sites: Floats) -> Curve:
-    low, high = _bounds(sites)
+    low, high = bounding_box(sites)
     square = np.array([*low, 1 / max((high - low).max(), 1e-30)])
     keys = core.tessellation_keys(sites.T, square)
     order = np.argsort(keys).astype(np.int32)
@@ -154,7 +145,7 @@ class Tessellation:
 def tessellate(sites: Floats, window: Window | None = None, curve: Curve | None = None) -> Tessellation:
     """Tessellate ``window``, by default ``box_around(sites)``. ``curve`` saves sorting the sites again."""
     window = window or Window(box_around(sites))
-    window.require_holds(sites)
+    require_inside_window(window.holds(sites))
     require_memory(_BYTES_PER_SITE * len(sites), f"the tessellation of {len(sites):,} sites", "fit the region in parts")
     curve = curve or hilbert_order(sites)
     if not 1e-20 < window.size < WIDEST_WINDOW / curve.square[2]:

@@ -1,86 +1,51 @@
-"""What the smoothing splines share: the request for smoothing, the learned values, and warnings."""
+"""Fitted surfaces, and what every smoothing spline derives from its posterior."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from strewn._base.checks import real_number
-from strewn._base.errors import InputError, warn
-from strewn._base.records import Record, lazy
-from strewn._base.types import Floats, Ints
-from strewn._data.observations import Observations, warn_if_averaged
-from strewn._models.base import Model, Surface
+from strewn._base.caching import is_known, lazy, once
+from strewn._base.checks import column_norms
+from strewn._base.errors import InputError
+from strewn._base.records import Record
+from strewn._base.types import Bools, Floats
+from strewn._data.observations import Observations, Pooled, warn_if_averaged
 
-NEAR_INTERPOLATION = 0.9  # df as a share of the observations
-SUSPECT_ON_TRACKS = 0.2
+from .criteria import CRITERIA
+from .request import Search
+from .road import Fit
+from .solver import Posterior, Rates
+from .suspect import warn_if_suspect
 
+_LOST_DF = 1e-4  # with fewer residual df than this, n − df has lost too many digits
+_LEAST_SQUARES = 1e-280  # a smaller sum has underflowed
 
-class Request(NamedTuple):
-    """How the smoothing is to be chosen."""
-
-    rule: str  # "gcv", "gml", "df" or "fixed"
-    target: float = 0.0  # the df, or the fixed smoothing
-
-    @property
-    def interpolates(self) -> bool:
-        return self == ("fixed", 0.0)
-
-    def in_units(self, unit: float) -> "Request":
-        """The request for a solver whose smoothing of 1 is the user's ``unit``."""
-        return Request("fixed", min(self.target / unit, 1e100)) if self.rule == "fixed" else self
-
-    def require_df_within(self, least: int, most: int) -> None:
-        if self.rule == "df" and not least <= self.target <= most:
-            raise InputError(
-                f"df must lie between {least} (the unpenalised terms) and {most} (one for each distinct site "
-                f"or knot), not {self.target:g}"
-            )
-
-
-def read_request(smoothing: object, df: object) -> Request:
-    if df is not None:
-        if not (isinstance(smoothing, str) and smoothing == "gcv"):
-            raise InputError("give either df or smoothing, not both")
-        return Request("df", real_number(df, "df"))
-    if not isinstance(smoothing, str):
-        return Request("fixed", real_number(smoothing, "smoothing", zero=True))
-    if smoothing not in ("gcv", "gml"):
-        raise InputError(f'smoothing must be "gcv", "gml" or a non-negative number, not {smoothing!r}')
-    return Request(smoothing)
-
-
-class GcvCurve(NamedTuple):
-    """The smoothings tried, rising, with the GCV score and degrees of freedom of each."""
-
-    smoothing: Floats
-    gcv: Floats
-    df: Floats
+Kind = TypeVar("Kind", bound="SmoothSurface")
 
 
 @dataclass(frozen=True, eq=False)
-class Search(Record, tag="search"):
-    """The trials of a search for the smoothing, (trials, k) each, in the user's units."""
+class Surface(Record):
+    """A fitted surface with k responses. Its methods take finite points (m, d), m > 0."""
 
-    rule: str
-    smoothing: Floats
-    gcv: Floats
-    df: Floats
-    at_limit: Ints  # (k,): -1 or 1 where the choice is the least or greatest smoothing allowed, else 0
+    data: Observations
 
-    def check(self) -> None:
-        self.expect(smoothing=(None, None))
-        self.expect(df=self.smoothing.shape, at_limit=self.smoothing.shape[1:])
-        self.require(self.gcv.shape == self.smoothing.shape, "gcv")
+    def values(self, points: Floats, workers: int) -> Floats:
+        """(m, k)"""
+        raise NotImplementedError
 
-    def in_units(self, unit: float) -> "Search":
-        """From a solver whose smoothing of 1 is the user's ``unit``."""
-        return Search(self.rule, self.smoothing * unit, self.gcv, self.df, self.at_limit)
+    def gradients(self, points: Floats, workers: int) -> Floats:
+        """(m, d, k), in the user's units."""
+        raise InputError("this model has no gradient")
+
+    def std(self, points: Floats, workers: int) -> Floats:
+        """(m, k)"""
+        raise InputError("this model has no standard errors; the smoothing splines do")
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothSurface(Surface):
-    """A fitted smoothing spline. Subclasses add their coefficients, and ``find_leverage``."""
+    """A fitted smoothing spline. Subclasses add their coefficients, and ``posterior``."""
 
     solver: str
     iterations: int
@@ -91,154 +56,140 @@ class SmoothSurface(Surface):
     known_df: Floats | None  # (k,), if the fit worked it out
     search: Search | None
 
+    approximations: ClassVar[str] = ""  # what is only estimated, for the summary
+
+    @classmethod
+    def from_fit(cls: type[Kind], data: Observations, fit: Fit[Any], **own: Any) -> Kind:
+        shared = fit.method, fit.iterations, fit.smoothing, fit.roughness, fit.fitted, fit.rss, fit.df, fit.search
+        return cls(data, *shared, **own)
+
     def check(self) -> None:
-        k = self.data.values.shape[1]
-        self.expect(smoothing=(k,), fitted=self.data.values.shape, rss=(k,))
-        self.require(self.roughness.shape == (k,), "roughness")
-        self.require(self.smoothing.min() >= 0 and self.rss.min() >= 0, "smoothing")
+        self.check_results(self.data.values.shape[1:])
+
+    def check_results(self, smoothings: tuple[int, ...]) -> None:
+        """The smoothing and the sums of squares may have overflowed, in extreme units; the surface is still whole."""
+        k = smoothings[-1]
+        self.expect(fitted=self.data.values.shape)
+        self.require(self.smoothing.shape == smoothings and (self.smoothing >= 0).all(), "smoothing")
+        self.require(self.roughness.shape == smoothings, "roughness")
+        self.require(self.rss.shape == (k,) and self.rss.min() >= 0, "rss")
         if self.known_df is not None:
             self.expect(known_df=(k,))
         self.require(self.search is None or self.search.at_limit.shape == (k,), "search")
 
-    def find_leverage(self) -> Floats:
-        """The hat matrix's diagonal for the pooled sites, (u, k)."""
+    @lazy
+    def posterior(self) -> Posterior:
         raise NotImplementedError
 
-    def find_df(self) -> Floats:
-        return self.leverage.sum(axis=0)
+    @property
+    def pooled(self) -> Pooled:
+        """The rows that were fitted."""
+        return self.data.pooled
 
-    @lazy
-    def leverage(self) -> Floats:
+    @property
+    def knots(self) -> Floats | None:
+        """Of a regression on knots."""
+        return None
+
+    @property
+    def known_scale(self) -> bool:
+        """Whether the family fixes σ at 1."""
+        return False
+
+    @property
+    def interpolates(self) -> Bools:
+        """(k,)"""
+        return np.asarray(~np.atleast_2d(self.smoothing).all(axis=0))
+
+    @property
+    def df_is_known(self) -> bool:
+        return self.known_df is not None or is_known(self, "df")
+
+    def std(self, points: Floats, workers: int) -> Floats:
+        return self.scaled_std(self.posterior.variance(points, workers), workers)
+
+    def scaled_std(self, variance: Floats, workers: int) -> Floats:
+        """Standard errors from the posterior's unscaled variances, (m, k), which are overwritten."""
+        std = np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
+        std *= self._scale_of_std(workers)
+        return std
+
+    @once
+    def leverage(self, workers: int) -> Floats:
         """(n, k): replicates share their site's leverage by weight."""
         pooled = self.data.pooled
-        return self.find_leverage()[pooled.group] * (self.data.weights / pooled.weights[pooled.group])[:, None]
+        at_sites = self.posterior.leverage(workers).reshape(len(pooled.sites), -1)
+        return at_sites[pooled.group] * (self.data.weights / pooled.weights[pooled.group])[:, None]
+
+    @once
+    def df(self, workers: int) -> Floats:
+        return self.posterior.df(workers) if self.known_df is None else self.known_df
+
+    @once
+    def sigma(self, workers: int) -> Floats:
+        """√(rss/(n − df)); zero for an interpolant without replicates."""
+        if self.known_scale:
+            return np.ones_like(self.rss)
+        sigma = _ratio(self._residual_norm, np.sqrt(np.maximum(self._residual_df(workers), 0)), 0)
+        lost = self._is_lost(workers) & ~self.interpolates
+        if lost.any() and (rates := self._rates(workers)) is not None:
+            root = np.sqrt(self.posterior.heaviest) * np.sqrt(self.posterior.nugget)
+            return np.where(lost, root * _ratio(rates.norm, np.sqrt(rates.trace), 0), sigma)
+        return sigma
+
+    @once
+    def gcv(self, workers: int) -> Floats:
+        """n·rss/(n − df)², or the limit of that at interpolation; NaN where there is none."""
+        root, lost = _ratio(self._residual_norm, self._residual_df(workers), np.nan), self._is_lost(workers)
+        if lost.any() and (rates := self._rates(workers)) is not None:
+            root = np.where(lost, np.sqrt(self.posterior.heaviest) * _ratio(rates.norm, rates.trace, np.nan), root)
+        with np.errstate(over="ignore"):
+            return self.pooled.count * root**2
+
+    def warn_if_suspect(self) -> None:
+        """At the end of a fit."""
+        if self.interpolates.any():
+            warn_if_averaged(self.data)
+        self._warn_about_search()
+
+    def _warn_about_search(self) -> None:
+        if self.search is None or self.known_df is None or self.search.rule not in CRITERIA:
+            return
+        for response in np.flatnonzero(self.roughness):  # data that are all trend leave nothing to doubt
+            chooser = CRITERIA[self.search.rule].label + ("" if self.data.single else f", for response {response},")
+            df, limit = self.known_df[response], self.search.at_limit[response]
+            warn_if_suspect(chooser, df, self.pooled.count, self.data, limit)
+
+    @once
+    def _scale_of_std(self, workers: int) -> Floats:
+        """σ over the root of the nugget. For an interpolant, the limit of that for the pooled rows."""
+        posterior = self.posterior
+        scale = _ratio(self.sigma(workers) / np.sqrt(posterior.heaviest), np.sqrt(posterior.nugget), 0)
+        lost = self._is_lost(workers) | self.interpolates | (posterior.nugget == 0)
+        if lost.any() and (rates := self._rates(workers)) is not None:
+            return np.where(lost, _ratio(rates.norm, np.sqrt(rates.trace), 0), scale)
+        return scale
+
+    @once
+    def _rates(self, workers: int) -> Rates | None:
+        rates = self.posterior.rates(workers)
+        return rates and Rates(rates.norm, np.maximum(rates.trace, 0))
+
+    def _residual_df(self, workers: int) -> Floats:
+        return self.pooled.count - self.df(workers)
+
+    def _is_lost(self, workers: int) -> Bools:
+        """Whether rss and n − df have both all but vanished, so that only the rates give their ratio."""
+        return (self._residual_df(workers) < _LOST_DF) & (not self.known_scale)
 
     @lazy
-    def df(self) -> Floats:
-        if self.known_df is not None:
-            return self.known_df
-        return self.find_df()
-
-    @lazy
-    def variance(self) -> Floats:
-        """rss/(n - df); zero for an interpolant without replicates."""
-        spare = len(self.fitted) - self.df
-        return np.divide(self.rss, spare, out=np.zeros_like(self.rss), where=spare > 0)
-
-    @lazy
-    def gcv(self) -> Floats:
-        return self.find_gcv()
-
-    def find_gcv(self) -> Floats:
-        """n rss/(n - df)²; NaN where that is 0/0."""
-        spare = len(self.fitted) - self.df
-        return np.divide(len(self.fitted) * self.variance, spare, out=np.full_like(spare, np.nan), where=spare > 0)
+    def _residual_norm(self) -> Floats:
+        """√rss, which stays in range where rss does not."""
+        if (out_of_range := (self.rss < _LEAST_SQUARES) | np.isinf(self.rss)).any():
+            residuals = np.sqrt(self.data.weights)[:, None] * (self.data.values - self.fitted)
+            return np.where(out_of_range, column_norms(residuals.reshape(-1, len(self.rss))), np.sqrt(self.rss))
+        return np.sqrt(self.rss)
 
 
-Fit = TypeVar("Fit", bound=SmoothSurface)
-
-
-class SmoothingModel(Model[Fit]):
-    """Base of the smoothing splines. With k responses each learned value has a trailing axis of length k."""
-
-    @property
-    def smoothing_(self) -> Any:
-        """The multiplier of the roughness in the weighted sum of squares."""
-        return self._learned(self._fit.smoothing)
-
-    @property
-    def df_(self) -> Any:
-        """The effective degrees of freedom, the trace of the hat matrix."""
-        return self._learned(self._fit.df)
-
-    @property
-    def gcv_(self) -> Any:
-        """The GCV score, n·rss/(n − df)²."""
-        return self._learned(self._fit.gcv)
-
-    @property
-    def sigma_(self) -> Any:
-        """The standard deviation of the noise at unit weight, √(rss/(n − df))."""
-        return self._learned(np.sqrt(self._fit.variance))
-
-    @property
-    def roughness_(self) -> Any:
-        """The roughness integral of the surface."""
-        return self._learned(self._fit.roughness)
-
-    @property
-    def fitted_(self) -> Floats:
-        """The fitted values of the rows used, in the caller's order."""
-        return self._learned(self._fit.fitted)
-
-    @property
-    def leverage_(self) -> Floats:
-        """The diagonal of the hat matrix for the rows used."""
-        return self._learned(self._fit.leverage)
-
-    @property
-    def solver_(self) -> str:
-        """The solver that ran."""
-        return self._fit.solver
-
-    @property
-    def n_iter_(self) -> int:
-        """The iterations of the final solve; 1 for a direct solver."""
-        return self._fit.iterations
-
-    @property
-    def gcv_curve_(self) -> GcvCurve | None:
-        """The searched curve, as arrays ``smoothing``, ``gcv`` and ``df``; None if the smoothing was given."""
-        if (search := self._fit.search) is None:
-            return None
-        return GcvCurve(*map(self._learned, (search.smoothing, search.gcv, search.df)))
-
-    def _learned(self, array: Floats) -> Any:
-        return self._per_response(array.copy())
-
-    def _adopt(self, surface: Fit) -> None:
-        """End ``fit``: warn if the smoothing looks wrong, and keep the surface."""
-        if not surface.smoothing.all():
-            warn_if_averaged(surface.data)
-        if surface.search is not None and surface.search.rule != "df":
-            _warn_about_choice(surface, surface.search)
-        self._surface = surface
-
-
-def _warn_about_choice(surface: SmoothSurface, search: Search) -> None:
-    data = surface.data
-    if np.ptp(data.values, axis=0).max() == 0:
-        return
-    for response, (df, limit) in enumerate(zip(surface.df, search.at_limit, strict=True)):
-        chooser = search.rule.upper() + ("" if data.single else f", for response {response},")
-        warn_if_suspect(chooser, df, len(surface.fitted), data, limit)
-
-
-def warn_if_suspect(chooser: str, df: float, count: int, data: Observations, at_limit: int = 0) -> None:
-    """Warn if a search that took ``df`` of ``count`` may have gone wrong."""
-    took = f"{chooser} took {df:.4g} df of {count}"
-    remedy = "set df= or smoothing=, chosen by blocked cross-validation"
-    if at_limit < 0 or df > NEAR_INTERPOLATION * count:
-        where = "at the lower limit of its search" if at_limit < 0 else "close to interpolation"
-        warn(f"{took}, {where}. Exact data can use smoothing=0; if the errors are correlated, {remedy}")
-    elif at_limit > 0:
-        warn(
-            f"{took}, at the upper limit of its search: it sees only a trend and noise. "
-            "For a more flexible surface set df= or smoothing="
-        )
-    elif df > SUSPECT_ON_TRACKS * count and _on_tracks(data):
-        warn(f"{took} on sites that lie along tracks, and may be fitting noise correlated along them; {remedy}")
-
-
-def _on_tracks(data: Observations, neighbours: int = 8) -> bool:
-    """Whether most sites have their nearest neighbours nearly in line."""
-    from scipy.spatial import cKDTree
-
-    sites = data.pooled.sites
-    if sites.shape[1] < 2 or len(sites) < 6 * neighbours:
-        return False
-    sites = (sites - data.bounds[0]) / np.maximum(np.ptp(data.bounds, axis=0), np.finfo(float).tiny)
-    tree = cKDTree(sites, balanced_tree=False, compact_nodes=False)
-    patches = sites[tree.query(sites[:: 1 + len(sites) // 500], neighbours)[1]]
-    lengths = np.linalg.svd(patches - patches.mean(axis=1, keepdims=True), compute_uv=False)
-    return bool(np.median(lengths[:, 1] / lengths[:, 0]) < 0.35)
+def _ratio(top: Floats, bottom: Floats, otherwise: float) -> Floats:
+    return np.divide(top, bottom, out=np.full_like(top, otherwise), where=bottom > 0)

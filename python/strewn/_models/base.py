@@ -1,78 +1,57 @@
 """What every model has: settings, prediction, grids and files."""
 
-import functools
+import copy
 import inspect
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO, Any, ClassVar, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar, get_args
 
 import numpy as np
 
+from strewn import _archive as archive
 from strewn._base.checks import all_finite, as_columns, as_points
-from strewn._base.errors import InputError, NotFittedError
+from strewn._base.errors import InputError
 from strewn._base.extras import need
-from strewn._base.records import Record
+from strewn._base.tags import Tagged
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
+from strewn._base.version import VERSION
 from strewn._data.observations import Observations
+from strewn._fitting.surface import Surface
 from strewn._output.dask import as_dask_array, lazy_predict
-from strewn._output.describe import call_text, fit_rows, summarise
+from strewn._output.describe import call_text, data_rows, summarise
 from strewn._output.grid import evaluate_grid, label, read_crs
-from strewn._output.plot import plot_model, plot_search
+from strewn._output.plot import plot_model
+
+from .scikit_learn import Regressor, not_fitted_error
+
+NO_CURVE = 'this fit has no GCV curve: only a search, as by smoothing="gcv", leaves one'
+
+MODELS: dict[str, type["Model[Any]"]] = {}  # the public ones, by name
+
+Fitted = TypeVar("Fitted", bound=Surface)
 
 
-@dataclass(frozen=True, eq=False)
-class Surface(Record):
-    """A fitted surface with k responses. Its methods take finite points (m, d), m > 0."""
+class Model(Tagged, Regressor, Generic[Fitted]):
+    """Base of the models. A subclass's constructor only stores its arguments, and ``fit`` sets ``_surface``.
 
-    data: Observations
+    A public model's name is its tag, and the argument of its base is the type of surface that a file must hold.
+    """
 
-    def values(self, points: Floats, workers: int) -> Floats:
-        """(m, k)"""
-        raise NotImplementedError
-
-    def gradients(self, points: Floats, workers: int) -> Floats:
-        """(m, d, k), in the user's units."""
-        raise InputError("this model has no gradient")
-
-    def std(self, points: Floats, workers: int) -> Floats:
-        """(m, k)"""
-        raise InputError("this model has no standard errors; the smoothing splines do")
-
-
-def _not_fitted_error() -> type[NotFittedError]:
-    """Also scikit-learn's error of that name, where scikit-learn is in use."""
-    theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
-    return NotFittedError if theirs is None else _joined_with(theirs)
-
-
-@functools.cache
-def _joined_with(theirs: type) -> type[NotFittedError]:
-    return type("NotFittedError", (NotFittedError, theirs), {"__reduce__": lambda error: (NotFittedError, error.args)})
-
-
-Fit = TypeVar("Fit", bound=Surface)
-
-
-class Model(Generic[Fit]):
-    """Base of the models. A subclass's constructor only stores its arguments, and ``fit`` sets ``_surface``."""
-
-    _kinds: ClassVar[dict[str, type["Model[Any]"]]] = {}
-    _estimator_type = "regressor"  # for scikit-learn before 1.6
-    _surface: Fit
+    _surface: Fitted
     workers: int | None
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if cls.__module__.startswith("strewn."):
-            Model._kinds[cls.__name__] = cls
+    def __init_subclass__(cls, **others: Any) -> None:
+        public = cls.__module__.startswith("strewn.") and "fit" in vars(cls)
+        super().__init_subclass__(tag=cls.__name__ if public else None, **others)
+        if public:
+            MODELS[cls.__name__] = cls
 
     @property
-    def _fit(self) -> Fit:
+    def _fit(self) -> Fitted:
         if "_surface" not in self.__dict__:
-            raise _not_fitted_error()(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise not_fitted_error()(f"this {type(self).__name__} is not fitted yet; call fit first")
         return self._surface
 
     @property
@@ -85,11 +64,14 @@ class Model(Generic[Fit]):
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **settings: Any) -> Any:
-        """Change settings for the next ``fit``, and return the model."""
-        known = self.get_params()
-        if unknown := settings.keys() - known.keys():
+        """Change settings for the next ``fit``, and return the model. ``kernel__length`` is a setting's own."""
+        known, changed = self.get_params(), {name: value for name, value in settings.items() if "__" not in name}
+        if unknown := {name.partition("__")[0] for name in settings} - known.keys():
             raise InputError(f"{type(self).__name__} has no setting {min(unknown)!r}; it has {', '.join(known)}")
-        self.__dict__.update(settings)
+        for path in (name for name in settings if "__" in name):
+            name, _, inner = path.partition("__")
+            changed[name] = self._with_inner(name, changed.get(name, known[name]), inner, settings[path])
+        self.__dict__.update(changed)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -98,10 +80,8 @@ class Model(Generic[Fit]):
         A point with a NaN coordinate gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
         if (lazy_points := as_dask_array(X)) is not None:
-            return lazy_predict(self, lazy_points, bool(return_std))
-        points = self._points(X)
-        values = self._evaluate(self._fit.values, points)
-        return (values, self._evaluate(self._fit.std, points)) if return_std else values
+            return lazy_predict(ModelView(self), lazy_points, bool(return_std))
+        return self._predict(self._points(X), bool(return_std))
 
     def gradient(self, X: Any) -> Floats:
         """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k)."""
@@ -109,11 +89,7 @@ class Model(Generic[Fit]):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R², averaged over the responses."""
-        predicted = as_columns(self.predict(X), "the prediction")
-        actual = as_columns(y, "y", len(predicted))
-        missed = np.average((actual - predicted) ** 2, axis=0, weights=sample_weight)
-        spread = np.average((actual - np.average(actual, 0, sample_weight)) ** 2, axis=0, weights=sample_weight)
-        return float(np.mean(1 - np.divide(missed, spread, out=np.sign(missed), where=spread > 0)))
+        return r_squared(self.predict(X), y, sample_weight)
 
     def grid(
         self,
@@ -145,7 +121,8 @@ class Model(Generic[Fit]):
         """
         need("xarray", "a labelled grid")
         crs = read_crs(crs)
-        arrays = label(evaluate_grid(self, shape, spacing, region, mask, chunks, bool(return_std), covariates), crs)
+        grid = evaluate_grid(ModelView(self), shape, spacing, region, mask, chunks, bool(return_std), covariates)
+        arrays = label(grid, crs)
         return tuple(arrays) if return_std else arrays[0]
 
     def plot(
@@ -169,32 +146,32 @@ class Model(Generic[Fit]):
         and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
         """
         lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask, "covariates": covariates}
-        return plot_model(self, ax, bool(std), sites, response, lattice, style)
+        return plot_model(ModelView(self), ax, bool(std), sites, response, lattice, style)
 
     def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes."""
-        return plot_search(self, ax, response)
+        raise InputError(NO_CURVE)
 
     def summary(self) -> str:
         """The settings, the data used and what the fit found, as a few lines of text."""
-        return summarise(self)
+        return summarise(repr(self), self._summary_rows())
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the fitted model for ``strewn.load``: a versioned ``.npz`` with no pickle, replaced atomically."""
-        from strewn._archive import save
-
         save(self, path)
 
     def __repr__(self) -> str:
-        return call_text(self)
+        return call_text(type(self), self.get_params(deep=False))
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_surface" in self.__dict__
 
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import RegressorTags, Tags, TargetTags  # only scikit-learn calls this
+    def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
+        """A copy of a setting that has settings of its own, with one of those changed."""
+        raise InputError(f"{type(self).__name__} has no setting {f'{name}__{inner}'!r}")
 
-        return Tags("regressor", TargetTags(required=True, multi_output=True), regressor_tags=RegressorTags())
+    def _saved_settings(self) -> dict[str, Any]:
+        return self.get_params(deep=False)
 
     def _axis_names(self) -> tuple[str, ...]:
         """What grids and plots call the coordinates."""
@@ -203,27 +180,26 @@ class Model(Generic[Fit]):
 
     def _on_sphere(self) -> bool:
         """Whether the coordinates are longitude and latitude in degrees."""
-        return self._axis_names() == ("lon", "lat")
+        return False
 
     def _default_region(self) -> Floats:
         """The corners of the box that a grid covers unless told otherwise, (2, d)."""
         return self._fit.data.bounds
 
-    def _site_points(self) -> Floats:
-        """Where the data are, for masks and plots, (n, d)."""
-        return self._fit.data.sites
-
-    def _at_nodes(self, points: Floats, std: bool) -> tuple[Floats, ...]:
-        """The predictions, and perhaps their standard errors, at rows of coordinates named by ``_axis_names``."""
-        return self.predict(points, return_std=True) if std else (self.predict(points),)
+    def _at_nodes(self, rows: Floats, std: bool) -> Any:
+        """``predict``, at rows of the coordinates named by ``_axis_names`` followed by any covariates."""
+        return self.predict(rows, return_std=True) if std else self.predict(rows)
 
     def _summary_rows(self) -> dict[str, str]:
         """The lines of ``summary``, by label."""
-        return fit_rows(self)
+        return self._data_rows()
 
-    def _response_shape(self) -> tuple[int, ...]:
-        data = self._fit.data
-        return () if data.single else data.values.shape[1:]
+    def _data_rows(self) -> dict[str, str]:
+        return data_rows(self._fit.data)
+
+    def _predict(self, rows: Floats, std: bool) -> Any:
+        values = self._evaluate(self._fit.values, rows)
+        return (values, self._evaluate(self._fit.std, rows)) if std else values
 
     def _points(self, X: Any) -> Floats:
         """Query points as the surface takes them."""
@@ -245,3 +221,76 @@ class Model(Generic[Fit]):
         if not self._fit.data.single:
             return array
         return float(array[0]) if array.ndim == 1 else array[..., 0]
+
+
+def r_squared(prediction: Any, y: Any, sample_weight: Any) -> float:
+    predicted = as_columns(prediction, "the prediction")
+    actual = as_columns(y, "y", len(predicted))
+    missed = np.average((actual - predicted) ** 2, axis=0, weights=sample_weight)
+    spread = np.average((actual - np.average(actual, 0, sample_weight)) ** 2, axis=0, weights=sample_weight)
+    return float(np.mean(1 - np.divide(missed, spread, out=np.sign(missed), where=spread > 0)))
+
+
+@dataclass(frozen=True)
+class ModelView:
+    """The ``View`` of a fitted model, for grids, plots, Dask and the command line."""
+
+    model: Model[Any]
+
+    @property
+    def data(self) -> Observations:
+        return self.model._fit.data
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model._axis_names()
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.model._on_sphere()
+
+    @property
+    def response_shape(self) -> tuple[int, ...]:
+        return () if self.data.single else self.data.values.shape[1:]
+
+    def default_region(self) -> Floats:
+        return self.model._default_region()
+
+    def layers(self, rows: Floats, std: bool) -> tuple[Floats, ...]:
+        found = self.model._at_nodes(rows, std)
+        return found if std else (found,)
+
+    def snapshot(self) -> "ModelView":
+        model = copy.copy(self.model)
+        if model.workers is None:
+            model.workers = 1
+        return ModelView(model)
+
+
+def save(model: Model[Any], file: archive.File, notes: dict[str, Any] | None = None) -> None:
+    name, surface = type(model).__name__, model._fit
+    if MODELS.get(name) is not type(model):
+        raise InputError(
+            f"{name} is your own subclass, and a saved model holds no code, so it cannot be saved this way; use pickle"
+        )
+    archive.write(file, archive.Contents(name, model._saved_settings(), surface, notes or {}), f"strewn {VERSION}")
+
+
+def load(path: archive.File) -> Any:
+    """Read a model written by ``model.save``, ready to predict without a refit.
+
+    ``path`` is a file name or a binary file. The file holds no pickle and no code, and every field is checked
+    before use. One that is damaged, or that needs a newer strewn, raises ``InputError``.
+    """
+    return load_with_notes(path)[0]
+
+
+def load_with_notes(file: archive.File) -> tuple[Any, dict[str, Any]]:
+    blueprints = {
+        name: archive.Blueprint(inspect.signature(kind), get_args(vars(kind)["__orig_bases__"][0])[0])
+        for name, kind in MODELS.items()
+    }
+    contents = archive.read(file, blueprints)
+    model = MODELS[contents.model](**contents.settings)
+    model._surface = contents.surface
+    return model, contents.notes

@@ -1,6 +1,5 @@
 """Lazy evaluation. The model is one node of the graph, so each worker receives it once."""
 
-import copy
 import itertools
 import math
 import uuid
@@ -9,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.checks import as_columns, as_floats
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.extras import need
 from strewn._base.types import Floats
+
+from .view import View
 
 MOST_CHUNKS = 1_000_000
 
@@ -29,14 +31,6 @@ def as_dask_array(value: Any) -> Any:
 def _shared(value: Any, name: str) -> Any:
     # A random key, because hashing a large model would take as long as sending it.
     return need("dask", "lazy evaluation").delayed(value, name=f"strewn-{name}-{uuid.uuid4().hex}", traverse=False)
-
-
-def _shared_model(model: Any) -> Any:
-    """A snapshot, which a later ``fit`` leaves alone. Dask's threads take the place of the model's own."""
-    snapshot = copy.copy(model)
-    if snapshot.workers is None:
-        snapshot.workers = 1
-    return _shared(snapshot, "model")
 
 
 def chunk_slices(chunks: Any, shape: tuple[int, ...], usual_size: int) -> list[list[slice]]:
@@ -57,15 +51,15 @@ def chunk_slices(chunks: Any, shape: tuple[int, ...], usual_size: int) -> list[l
 
 
 def lazy_blocks(
-    work: Callable[[Any, Any, Any], Floats], model: Any, job: Any, parts: list[list[slice]], shape: tuple[int, ...]
+    work: Callable[[View, Any, Any], Floats], view: View, job: Any, parts: list[list[slice]], shape: tuple[int, ...]
 ) -> Any:
-    """An array of ``work(model, job, slices)``. ``parts`` splits the axes that follow the first."""
+    """An array of ``work(view, job, slices)``. ``parts`` splits the axes that follow the first."""
     array = need("dask.array", "a grid with chunks")
     sizes = [tuple(part.stop - part.start for part in along) for along in parts]
     chunks = ((shape[0],), *sizes, *((length,) for length in shape[1 + len(parts) :]))
     return array.map_blocks(
         _block,
-        _shared_model(model),
+        _shared(view.snapshot(), "model"),
         _shared(_Job(work, job, parts), "job"),
         chunks=chunks,
         meta=np.empty((0,) * len(shape)),
@@ -81,24 +75,26 @@ class _Job:
         self.work, self.details, self.parts = work, details, parts
 
 
-def _block(model: Any, job: _Job, block_id: tuple[int, ...] = ()) -> Floats:
+def _block(view: View, job: _Job, block_id: tuple[int, ...] = ()) -> Floats:
     slices = tuple(along[place] for along, place in zip(job.parts, block_id[1:], strict=False))
-    return job.work(model, job.details, slices)
+    return job.work(view, job.details, slices)
 
 
-def lazy_predict(model: Any, X: Any, std: bool) -> Any:
-    """``model.predict`` on a Dask array of points, chunked as its rows are."""
-    d = model.n_features_in_
+def lazy_predict(view: View, X: Any, std: bool, covariates: Any = None) -> Any:
+    """Predictions at a Dask array of points, chunked as its rows are. The covariates may be lazy or not."""
+    d = len(view.names)
     if X.ndim == 1 and d == 1:
         X = X[:, None]
     if X.ndim != 2 or X.shape[1] != d:
         raise InputError(f"X must have shape (points, {d}), not {X.shape}")
+    if covariates is not None:
+        X = _beside(X, covariates, view.data.covariates.shape[1])
     if X.numblocks[1] > 1:
         X = X.rechunk({1: -1})
-    responses = model._response_shape()
+    responses = view.response_shape
     layers = X.map_blocks(
         _predict_block,
-        _shared_model(model),
+        _shared(view.snapshot(), "model"),
         std,
         chunks=(X.chunks[0], (1 + std,), *((length,) for length in responses)),
         new_axis=[2] if responses else None,
@@ -109,5 +105,22 @@ def lazy_predict(model: Any, X: Any, std: bool) -> Any:
     return (layers[:, 0], layers[:, 1]) if std else layers[:, 0]
 
 
-def _predict_block(points: Any, model: Any, std: bool) -> Floats:
-    return np.stack(model._at_nodes(points, std), axis=1)
+def _beside(X: Any, covariates: Any, count: int) -> Any:
+    """The points, followed by their covariates."""
+    array = need("dask.array", "lazy evaluation")
+    if (columns := as_dask_array(covariates)) is None:
+        columns = array.from_array(as_columns(covariates, "covariates"))
+    columns = columns[:, None] if columns.ndim == 1 else columns
+    if columns.shape[1:] != (count,):
+        raise InputError(f"covariates must have shape (points, {count}), not {columns.shape}")
+    # Columns of one Dask DataFrame have like partitions of unknown length. Any others must be counted.
+    if not (math.isnan(X.shape[0]) and math.isnan(columns.shape[0]) and X.numblocks[0] == columns.numblocks[0]):
+        X, columns = (each.copy().compute_chunk_sizes() if math.isnan(each.shape[0]) else each for each in (X, columns))
+        if len(columns) != len(X):
+            raise InputError(f"covariates has {len(columns)} rows, but X has {len(X)}")
+        columns = columns.rechunk({0: X.chunks[0]})
+    return array.concatenate([X, columns], axis=1, allow_unknown_chunksizes=True)
+
+
+def _predict_block(rows: Any, view: View, std: bool) -> Floats:
+    return np.stack(view.layers(as_floats(rows, "X"), std), axis=1)

@@ -2,18 +2,17 @@
 
 import inspect
 import reprlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from strewn._models.base import Model
+from strewn._base.tags import tagged_value
+from strewn._data.observations import Observations
 
 MOST_LISTED = 6
-MOST_SITES_FOR_DF = 5000  # beyond it, a summary does not start a computation that may outlast the fit
-RULES = {"gcv": "chosen by GCV", "gml": "chosen by GML", "df": "set by df"}
 
 
+@tagged_value("summary", lambda text: (str(text),))
 class Summary(str):
     """Text that a prompt or a notebook shows as it prints."""
 
@@ -32,56 +31,38 @@ def _brief(value: Any) -> str:
     return text if isinstance(value, str) or len(text) <= 80 and "\n" not in text else f"<{type(value).__name__}>"
 
 
-def call_text(model: "Model[Any]") -> str:
+def call_text(kind: type, settings: dict[str, Any]) -> str:
     """The constructor's call, with the settings that differ from their defaults."""
-    parameters = inspect.signature(type(model)).parameters
+    parameters = inspect.signature(kind).parameters
     shown = []
-    for name, value in model.get_params(deep=False).items():
+    for name, value in settings.items():
         default = parameters[name].default if name in parameters else inspect.Parameter.empty
         if type(value) is not type(default) or _brief(value) != _brief(default):
             shown.append(f"{name}={_brief(value)}")
-    return f"{type(model).__name__}({', '.join(shown)})"
+    return f"{kind.__name__}({', '.join(shown)})"
 
 
-def _numbers(values: Any) -> str:
+def listed(values: Any) -> str:
     array = np.ravel(values)
     return ", ".join(f"{value:.6g}" for value in array[:MOST_LISTED]) + ", ..." * (len(array) > MOST_LISTED)
 
 
-def fit_rows(model: Any) -> dict[str, str]:
-    """The lines of a summary, by label."""
-    surface, data = model._fit, model._fit.data
+def data_rows(data: Observations, places: str = "sites", *, coordinates: bool = True) -> dict[str, str]:
+    """The first lines of a summary, by label."""
     rows = {"observations": f"{len(data.values):,}"}
     if len(data.left_out):
         rows["left out"] = f"{len(data.left_out):,} (missing, or of no weight)"
     if (distinct := len(data.pooled.sites)) < len(data.values):
-        rows["distinct sites"] = f"{distinct:,}"
-    rows["coordinates"] = str(model.n_features_in_)
+        rows[f"distinct {places}"] = f"{distinct:,}"
+    if coordinates:
+        rows["coordinates"] = str(data.sites.shape[1])
     if not data.single:
         rows["responses"] = str(data.values.shape[1])
     if data.covariates.size:
         rows["covariates"] = str(data.covariates.shape[1])
-    if not hasattr(type(model), "smoothing_"):
-        return rows
-    rows["solver"] = model.solver_ + (f", {model.n_iter_} iterations" if model.n_iter_ > 1 else "")
-    if hasattr(surface, "approximations"):
-        rows["estimated"] = surface.approximations
-    search = getattr(surface, "search", None)
-    interpolates = not np.any(model.smoothing_)
-    how = "interpolation" if interpolates else "given" if search is None else RULES.get(search.rule, search.rule)
-    rows["smoothing"] = f"{_numbers(model.smoothing_)} ({how})"
-    if getattr(surface, "known_df", True) is not None or "df" in vars(surface) or distinct <= MOST_SITES_FOR_DF:
-        rows["df"] = _numbers(model.df_)
-        if np.any(model.sigma_):
-            rows["sigma"] = _numbers(model.sigma_)
-            rows["GCV score"] = _numbers(model.gcv_)
-    rows["roughness"] = _numbers(model.roughness_)
-    if not interpolates:
-        rows["rms residual"] = _numbers(np.sqrt(surface.rss / data.weights.sum()))
     return rows
 
 
-def summarise(model: "Model[Any]") -> Summary:
-    rows = model._summary_rows()
+def summarise(heading: str, rows: dict[str, str]) -> Summary:
     width = max(map(len, rows))
-    return Summary("\n".join([repr(model), *(f"  {name:<{width}}  {text}" for name, text in rows.items())]))
+    return Summary("\n".join([heading, *(f"  {name:<{width}}  {text}" for name, text in rows.items())]))

@@ -1,6 +1,6 @@
 """Pictures of a fit: the surface, its standard error, and the search for the smoothing."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from strewn._base.extras import need
 from strewn._base.types import Floats
 
 from .grid import Gridded, evaluate_grid
-
-if TYPE_CHECKING:
-    from strewn._models.base import Model
+from .view import View
 
 MOST_SITES_DRAWN = 20_000  # more would hide the map
 MOST_NODES_DRAWN = 1000  # along an axis
@@ -23,29 +21,29 @@ def _new_axes() -> Any:
     return need("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
 
 
-def _pick(model: "Model[Any]", response: object) -> tuple[Any, ...]:
+def _pick(view: View, response: object) -> tuple[Any, ...]:
     """The index of one response in any array of the model's."""
-    shape = model._response_shape()
+    shape = view.response_shape
     chosen = whole_number(response, "response", 0, shape[0] - 1 if shape else 0)
     return (..., chosen) if shape else (...,)
 
 
 def plot_model(
-    model: "Model[Any]", ax: Any, std: bool, sites: bool, response: int, lattice: dict[str, Any], style: dict[str, Any]
+    view: View, ax: Any, std: bool, sites: bool, response: int, lattice: dict[str, Any], style: dict[str, Any]
 ) -> Any:
     need("matplotlib", "plotting")
-    pick = _pick(model, response)
-    box = model._default_region()
+    pick = _pick(view, response)
+    box = view.default_region()
     if box.shape[1] == 3 and lattice["region"] is None:
         lattice = {**lattice, "region": [*box[:, :2].T, [box[:, 2].mean()] * 2]}
     if box.shape[1] == 3 and lattice["shape"] is None and lattice["spacing"] is None:
         lattice = {**lattice, "shape": 151}
-    grid = evaluate_grid(model, **lattice, std=std)
+    grid = evaluate_grid(view, **lattice, std=std)
     grid = grid._replace(layers=grid.layers[pick])
     ax = _new_axes() if ax is None else ax
-    points = model._site_points() if sites else None
+    points = view.data.sites if sites else None
     if len(grid.axes) == 1:
-        draw_curve(ax, grid, points, model._fit.data.values[:, response], "value", **style)
+        draw_curve(ax, grid, points, view.data.values[:, response], "value", **style)
     else:
         draw_map(ax, grid, std, points, "standard error" if std else "value", **style)
     return ax
@@ -115,26 +113,23 @@ def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str,
     ratio = np.ptp(x) / np.ptp(y)
     if 1 / TRUE_SHAPE_UP_TO <= ratio <= TRUE_SHAPE_UP_TO:
         ax.set_aspect("equal")
-    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    if np.abs(x).max() >= 1e4:
+    for name_of_axis, axis in ("x", ax.xaxis), ("y", ax.yaxis):
+        if hasattr(axis.get_major_formatter(), "set_useOffset"):  # else it is the user's own
+            ax.ticklabel_format(axis=name_of_axis, useOffset=False, scilimits=(-4, 8))
+    if np.abs(x).max() >= 1e4 and isinstance(
+        ax.xaxis.get_major_locator(), need("matplotlib.ticker", "plotting").AutoLocator
+    ):
         ax.locator_params(axis="x", nbins=4)
     _label_axes(ax, *(grid.names[axis] for axis in shown))
     # Inset, so that the bar is as tall as the map whatever the map's shape.
     ax.figure.colorbar(filled, cax=ax.inset_axes([1.03, 0, 0.04, 1])).set_label(name, parse_math=False)
 
 
-def plot_search(model: Any, ax: Any, response: int) -> Any:
+def plot_search(ax: Any, df: Floats, score: Floats, chosen_df: float, chosen_score: float, label: str) -> Any:
     ticker = need("matplotlib.ticker", "plotting")
-    pick = _pick(model, response)
-    if (curve := getattr(model, "gcv_curve_", None)) is None:
-        raise InputError('this fit has no GCV curve: only a search, as by smoothing="gcv", leaves one')
-    df, score = curve.df[pick], curve.gcv[pick]
-    chosen_df, chosen_score, smoothing = (
-        float(np.asarray(value)[pick]) for value in (model.df_, model.gcv_, model.smoothing_)
-    )
     ax = _new_axes() if ax is None else ax
     ax.plot(df, score, marker="." if len(df) < 30 else "")
-    ax.plot(chosen_df, chosen_score, "o", label=f"chosen: df {chosen_df:.4g}, smoothing {smoothing:.3g}")
+    ax.plot(chosen_df, chosen_score, "o", label=label)
     ax.set(xscale="log", xlabel="degrees of freedom", ylabel="GCV score")
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if df.max() < 1000 * df.min() else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")

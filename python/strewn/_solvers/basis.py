@@ -1,4 +1,4 @@
-"""A kernel and its unpenalised functions: all that the engine needs to know of a spline."""
+"""A kernel and its unpenalised functions: all that a solver needs to know of a spline."""
 
 from dataclasses import dataclass
 
@@ -68,3 +68,20 @@ class Basis(Record):
 
         map_ranges(work, len(columns), max(32, BLOCK_ENTRIES // len(centres)), workers)
         return matrix
+
+    def among(self, sites: Floats, workers: int) -> "SiteKernel":
+        return SiteKernel(self, sites, workers)
+
+
+class SiteKernel:
+    """The kernel among the sites of a fit. This one works it out afresh for each use, and so keeps no matrix."""
+
+    def __init__(self, basis: Basis, sites: Floats, workers: int) -> None:
+        self._basis, self._sites, self._workers = basis, sites, workers
+
+    def matrix(self) -> Floats:
+        """A new array in Fortran order, of which only the lower triangle is set."""
+        return self._basis.matrix(self._sites, None, self._workers)
+
+    def times(self, coefficients: Floats) -> Floats:
+        return self._basis.sums(self._sites, coefficients, self._sites, self._workers)

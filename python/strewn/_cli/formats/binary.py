@@ -46,7 +46,10 @@ def write_zarr(product: Product, path: Path, drafts: Drafts) -> None:
         raise InputError(f"{path} exists and is not a Zarr store, so it will not be replaced")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        _dataset(product).to_zarr(drafts.new(path, folder=True))
+        # Zarr reads "::" in a path as a chain of URLs, unless it is handed a store.
+        storage = need("zarr.storage", "writing Zarr")
+        store = storage.LocalStore if hasattr(storage, "LocalStore") else storage.DirectoryStore  # before zarr 3
+        _dataset(product).to_zarr(store(drafts.new(path, folder=True)))
 
 
 def write_geotiff(product: Product, path: Path, drafts: Drafts) -> None:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from strewn._archive import NamedColumns
 from strewn._base.checks import all_finite, one_of, whole_number
 from strewn._base.errors import InputError, warn
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
-from strewn._data.observations import warn_if_averaged
 from strewn._fitting.families import FAMILIES
-from strewn._fitting.surface import SmoothingModel
-from strewn._solvers.dense.engine import dependent_column
+from strewn._models.smoothing import SmoothingModel
+from strewn._output.describe import data_rows
+from strewn._solvers.independence import dependent_column
 from strewn._solvers.multi_penalty.design import Design
-from strewn._solvers.multi_penalty.fit import Outcome, read_smoothings
-from strewn._solvers.multi_penalty.surface import fit_parts, plot_common_search, warn_if_rough
+from strewn._solvers.multi_penalty.fit import ResponseFit, fit_parts, read_smoothings
 
 from .surface import AnovaSurface, TableObservations, observe_table
 from .terms import AnovaLayout
@@ -95,12 +95,9 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
             rss=data.weights @ family.deviance(data.values, linear),
             **fields,
         )
-        if not surface.smoothing.all():
-            warn_if_averaged(data)
-        warn_if_rough(surface)
         if partial and self._automatic_knots:
             _warn_if_crowded(layout, design, partial, fits)
-        self._surface = surface
+        self._adopt(surface)
         return self
 
     @property
@@ -126,8 +123,7 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
 
         A lone value stands for a whole column. A row with a missing entry gives NaN.
         """
-        found = self._predictions(self._points(X), bool(return_std))
-        return found if return_std else found[0]
+        return self._predict(self._points(X), bool(return_std))
 
     def components(self, X: Any, return_std: bool = False) -> Any:
         """A dict of each term's share of the linear predictor; with ``return_std``, a dict of standard errors too.
@@ -140,12 +136,10 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
         for label, parts, columns in surface.layout.terms:
             values[label] = self._evaluate(functools.partial(surface.linear, parts=parts, columns=columns), rows)
             if return_std:
-                errors[label] = self._evaluate(lambda at, _: surface.linear_std(at, parts, columns), rows)  # noqa: B023
+                errors[label] = self._evaluate(
+                    functools.partial(surface.linear_std, parts=parts, columns=columns), rows
+                )
         return (values, errors) if return_std else values
-
-    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
-        """Draw the GCV score against the degrees of freedom as all the smoothings are scaled by one factor."""
-        return plot_common_search(self, ax, response, self._response_shape())
 
     @property
     def parts_(self) -> list[str]:
@@ -177,21 +171,22 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
             raise InputError("a formula with a factor or an ordinal has no grid; call predict on the rows you need")
         return super()._default_region()
 
-    def _at_nodes(self, points: Floats, std: bool) -> tuple[Floats, ...]:
-        self._fit.layout.require_valid(points, "the grid")
-        return self._predictions(points, std)
+    def _at_nodes(self, rows: Floats, std: bool) -> Any:
+        self._fit.layout.require_valid(rows, "the grid")
+        return self._predict(rows, std)
 
-    def _predictions(self, rows: Floats, std: bool) -> tuple[Floats, ...]:
-        return tuple(self._evaluate(method, rows) for method in (self._fit.values, self._fit.std)[: 1 + std])
+    def _saved_settings(self) -> dict[str, Any]:
+        """Of a table of knots, only the formula's columns, as plain values."""
+        settings, data = super()._saved_settings(), self._fit.data
+        if self.formula == data.formula and not (self.knots is None or np.isscalar(self.knots)):
+            settings["knots"] = NamedColumns(data.plain_columns(self.knots, "knots"))
+        return settings
 
-    def _summary_rows(self) -> dict[str, str]:
-        rows, surface = super()._summary_rows(), self._fit
-        for label in ("coordinates", "smoothing", "roughness"):
-            rows.pop(label, None)
-        if FAMILIES[surface.family].reweights:
-            for label in ("sigma", "GCV score", "rms residual"):
-                rows.pop(label, None)
-            rows["deviance"] = ", ".join(f"{value:.6g}" for value in surface.rss)
+    def _data_rows(self) -> dict[str, str]:
+        return data_rows(self._fit.data, coordinates=False)
+
+    def _result_rows(self) -> dict[str, str]:
+        rows, surface = self._df_rows() | self._residual_rows(), self._fit
         for name, smoothing, centres in zip(self.parts_, surface.smoothing, surface.centres, strict=True):
             knots = f" ({len(centres):,} knots)" * (surface.solver == "knots")
             rows[f"smoothing of {name}"] = ", ".join(f"{value:.6g}" for value in smoothing) + knots
@@ -211,7 +206,7 @@ def _require_independent(layout: AnovaLayout, null: Floats) -> None:
         )
 
 
-def _warn_if_crowded(layout: AnovaLayout, design: Design, partial: list[bool], fits: list[Outcome]) -> None:
+def _warn_if_crowded(layout: AnovaLayout, design: Design, partial: list[bool], fits: list[ResponseFit]) -> None:
     df = np.max([fit.part_df for fit in fits if fit.part_df is not None] or [np.zeros(len(partial))], axis=0)
     for b in np.flatnonzero((df > CROWDED * np.diff(design.edges)) & partial)[:1]:
         count = len(design.centres[b])

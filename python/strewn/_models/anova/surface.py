@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import all_finite, as_floats, name_rows, one_of
 from strewn._base.errors import InputError
-from strewn._base.records import lazy
 from strewn._base.types import Floats
 from strewn._data.globe import require_places
 from strewn._data.observations import Observations, Pooled, observe
@@ -16,7 +16,7 @@ from strewn._fitting.families import FAMILIES
 from strewn._solvers.multi_penalty.surface import PartsSurface
 
 from .formula import LEVELLED, parse
-from .table import columns_of, declared_order, encode, find_levels
+from .table import Levels, columns_of, declared_order, encode, find_levels
 from .terms import AnovaLayout
 from .variables import Variable, learn_variable
 
@@ -45,11 +45,20 @@ class TableObservations(Observations, tag="table-observations"):
 
     def read(self, table: Any, name: str) -> Floats:
         """Another table, as rows like the sites."""
-        formula = self.layout.formula
-        levels = {s.columns[0]: v.levels for s, v in zip(formula.symbols, self.variables, strict=True) if v.levels}
-        rows = encode(columns_of(table, formula.columns, name), formula.columns, levels)
+        columns = self.layout.formula.columns
+        rows = encode(columns_of(table, columns, name), columns, self._levels)
         self.layout.require_valid(rows, name)
         return rows
+
+    def plain_columns(self, table: Any, name: str) -> dict[str, Any]:
+        """The formula's columns of a complete table, as arrays of numbers and lists of levels."""
+        columns = dict(zip(self.layout.formula.columns, self.read(table, name).T, strict=True))
+        return columns | {key: [levels[int(code)] for code in columns[key]] for key, levels in self._levels.items()}
+
+    @property
+    def _levels(self) -> dict[str, Levels]:
+        pairs = zip(self.layout.formula.symbols, self.variables, strict=True)
+        return {symbol.columns[0]: variable.levels for symbol, variable in pairs if variable.levels}
 
 
 def observe_table(text: Any, X: Any, y: Any, sample_weight: Any, missing: object, family: str) -> TableObservations:
@@ -79,7 +88,7 @@ def observe_table(text: Any, X: Any, y: Any, sample_weight: Any, missing: object
             used, data.sites[:, own[0]] = np.unique(data.sites[:, own[0]], return_inverse=True)
             levels[name] = tuple(levels[name][int(code)] for code in used)
         variables.append(learn_variable(symbol, data.sites[:, own], levels.get(name, ())))
-    return TableObservations(**data.__getstate__(), formula=str(text), variables=tuple(variables))
+    return TableObservations(**data.fields(), formula=str(text), variables=tuple(variables))
 
 
 def _require_in_family(given: Floats, data: Observations, family: str) -> None:
@@ -111,5 +120,5 @@ class AnovaSurface(PartsSurface, tag="anova"):
         return FAMILIES[self.family].mean(self.linear(points, workers))
 
     def std(self, points: Floats, workers: int) -> Floats:
-        family, std = FAMILIES[self.family], self.linear_std(points)
+        family, std = FAMILIES[self.family], self.linear_std(points, workers)
         return std * family.variance(self.linear(points, workers)) if family.reweights else std

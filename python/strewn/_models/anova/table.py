@@ -55,6 +55,8 @@ def _as_level(entry: Any, name: str) -> Any:
         return None
     if isinstance(entry, str):
         return str.__str__(entry)
+    if type(entry).__name__ == "Interval":  # as pandas.cut makes
+        return str(entry)
     if isinstance(entry, int):
         return entry if isinstance(entry, bool) else int(entry)
     if isinstance(entry, numbers.Real):

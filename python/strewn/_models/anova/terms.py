@@ -14,8 +14,7 @@ from strewn._base.memory import require_memory
 from strewn._base.types import Floats
 from strewn._solvers.basis import Basis
 from strewn._solvers.dense.knots import spread
-from strewn._solvers.multi_penalty.design import Part
-from strewn._solvers.multi_penalty.surface import Layout
+from strewn._solvers.multi_penalty.design import Layout, Part
 
 from .formula import Formula, Symbol
 from .variables import Variable

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.errors import InputError, warn
 from strewn._base.native import core
-from strewn._base.records import Record, lazy
+from strewn._base.records import Record
 from strewn._base.types import Floats
 from strewn._bases.sphere import SphereBasis
 from strewn._data.frame import UNLIKE_EXTENTS, require_spread

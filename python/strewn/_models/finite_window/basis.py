@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from strewn._base.records import lazy
+from strewn._base.caching import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._bases.thin_plate import ThinPlateBasis

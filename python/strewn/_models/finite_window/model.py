@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import name_rows, whole_number
+from strewn._base.checks import whole_number
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._data.frame import Frame, frame_for, require_dimension, require_spread
 from strewn._data.observations import Observations, observe
-from strewn._data.polygons import Region, read_region, widened_hull
+from strewn._data.polygons import Region, read_region, require_inside_window, widened_hull
 from strewn._data.quadrature import panels_between
-from strewn._fitting.surface import SmoothingModel, read_request
+from strewn._fitting.request import read_request
+from strewn._models.smoothing import SmoothingModel
 from strewn._solvers.dense.surface import fit_kernel_surface
 
 from .basis import WindowBasis, WindowSurface
@@ -118,9 +119,7 @@ def _read_window(outline: Any, data: Observations) -> Region:
         raise InputError("window must be one simple polygon, with no holes or further parts; give its outline alone")
     if (corners := len(window.vertices)) > MOST_CORNERS:
         raise TooLargeError(f"window has {corners:,} corners and the limit is {MOST_CORNERS:,}; simplify it")
-    if not (inside := window.contains(data.sites)).all():
-        outside = np.insert(~inside, data.left_out - np.arange(len(data.left_out)), False)
-        raise InputError(f"window must hold every site, but X lies outside it in {name_rows(outside)}")
+    require_inside_window(window.contains(data.sites), data.left_out)
     if window.size > WIDEST_WINDOW * np.hypot(*np.ptp(data.bounds, axis=0)):
         raise InputError(f"window is over {WIDEST_WINDOW:,} times as wide as the sites; are they in the same units?")
     return window

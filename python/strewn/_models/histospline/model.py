@@ -10,9 +10,11 @@ from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._data.frame import Frame, frame_for
-from strewn._data.observations import REPLICATE_DISTANCE, Observations, observe
+from strewn._data.observations import REPLICATE_DISTANCE, Observations, bounding_box, observe
 from strewn._data.polygons import Region
-from strewn._fitting.surface import SmoothingModel, read_request
+from strewn._fitting.request import read_request
+from strewn._models.smoothing import SmoothingModel
+from strewn._output.describe import data_rows
 
 from .regions import Regions, list_outlines, read_regions
 from .surface import ArealBasis, ArealObservations, ArealSurface, fit_areal, require_room
@@ -74,7 +76,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         _require_width([None if row in left_out else region for row, region in enumerate(found)])
         frame = _frame_around(regions, rows)
         numbers = dataclasses.replace(rows, sites=Regions(regions, frame).signatures()).pooled.group
-        data = ArealObservations(**rows.__getstate__(), region_numbers=numbers)
+        data = ArealObservations(**rows.fields(), region_numbers=numbers)
         _require_spread(data.pooled.sites, frame)
         distinct = [regions[row] for row in np.unique(data.pooled.group, return_index=True)[1]]
         self._adopt(fit_areal(ArealBasis.over(distinct, frame), data, request, workers))
@@ -100,11 +102,10 @@ class Histospline(SmoothingModel[ArealSurface]):
         return tuple(map(self._per_response, result)) if return_std else self._per_response(result[0])
 
     def _default_region(self) -> Floats:
-        vertices = self._fit.basis.vertices
-        return np.array([vertices.min(axis=0), vertices.max(axis=0)])
+        return bounding_box(self._fit.basis.vertices)
 
-    def _summary_rows(self) -> dict[str, str]:
-        return {label.replace("sites", "regions"): text for label, text in super()._summary_rows().items()}
+    def _data_rows(self) -> dict[str, str]:
+        return data_rows(self._fit.data, "regions")
 
 
 def _frame_around(regions: list[Region], rows: Observations) -> Frame:

@@ -1,18 +1,18 @@
 """Many regions at once: reading them, and the means of the thin-plate kernel over them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.native import core
 from strewn._base.progress import Progress
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._data.frame import Frame
-from strewn._data.polygons import MissingRegionError, Region, is_more_than_a_vertex, read_region
+from strewn._data.polygons import MissingRegionError, Region, as_geojson, is_more_than_a_vertex, members_of, read_region
 from strewn._data.quadrature import gauss, gauss_nodes, panels_between, split_evenly
 
 MOST_CORNERS = 20_000  # of one region; the work for two that are close is the product of theirs
@@ -24,10 +24,8 @@ _MOST_PIECES = 16
 
 def list_outlines(X: Any) -> list[Any] | None:
     """The polygons that X holds, or None if it is no more than an array of numbers."""
-    X = getattr(X, "__geo_interface__", X)
-    if isinstance(X, Mapping):
-        members = X.get("features", X.get("geometries"))
-        return list(members) if isinstance(members, list | tuple) else [X]
+    if (geojson := as_geojson(X)) is not None:
+        return [geojson] if (members := members_of(geojson)) is None else members
     if getattr(X, "ndim", 1) not in (1, 3, 4) or isinstance(X, str) or not np.iterable(X):
         return None
     if getattr(X, "ndim", 0) == 1 and getattr(getattr(X, "dtype", None), "kind", "O") != "O":

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from strewn._base.caching import lazy, remember
 from strewn._base.errors import SolverError
 from strewn._base.memory import require_memory
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._data.frame import Frame
 from strewn._data.observations import Observations, Pooled
 from strewn._data.polygons import Region
-from strewn._fitting.surface import Request
-from strewn._solvers.basis import Basis
+from strewn._fitting.request import Request
+from strewn._solvers.basis import Basis, SiteKernel
 from strewn._solvers.dense.engine import NotDefiniteError
+from strewn._solvers.dense.exact import ExactPosterior
 from strewn._solvers.dense.regression import chunk_rows
 from strewn._solvers.dense.surface import KernelSurface, fit_kernel_surface
 
@@ -57,7 +58,7 @@ class ArealBasis(Basis, tag="areal-basis"):
         sizes = np.concatenate([[0], *(np.diff(region.ring_starts) for region in regions)])
         rings = [0, *(len(region.ring_starts) - 1 for region in regions)]
         basis = cls(frame, np.concatenate([region.vertices for region in regions]), np.cumsum(sizes), np.cumsum(rings))
-        basis.remember(outlines=regions)
+        remember(basis, outlines=regions)
         return basis
 
     def check(self) -> None:
@@ -95,6 +96,23 @@ class ArealBasis(Basis, tag="areal-basis"):
     def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
         return self.regions.sums(coefficients, points, 0, workers)[:, 0]
 
+    def among(self, sites: Floats, workers: int) -> SiteKernel:
+        return _AmongRegions(self.regions.against(None, workers))
+
+
+class _AmongRegions(SiteKernel):
+    """The data are means over the regions, not values at their centroids. These are costly, so they are kept."""
+
+    def __init__(self, lower: Floats) -> None:
+        self._lower = lower
+
+    def matrix(self) -> Floats:
+        return self._lower.copy(order="F")
+
+    def times(self, coefficients: Floats) -> Floats:
+        lower = self._lower
+        return lower @ coefficients + lower.T @ coefficients - np.diag(lower)[:, None] * coefficients
+
 
 @dataclass(frozen=True, eq=False)
 class ArealSurface(KernelSurface, tag="areal"):
@@ -104,6 +122,10 @@ class ArealSurface(KernelSurface, tag="areal"):
     def check(self) -> None:
         self.require(self.solver == "dense" and len(self.centres) == len(self.basis.region_starts) - 1, "centres")
         super().check()
+
+    @lazy
+    def posterior(self) -> ExactPosterior:
+        return ExactPosterior(self.basis, self.pooled, self.smoothing, self.kernel_coefficients)
 
     def gradients(self, points: Floats, workers: int) -> Floats:
         slopes = self.basis.regions.sums(self.kernel_coefficients, points, 1, workers)
@@ -120,32 +142,11 @@ class ArealSurface(KernelSurface, tag="areal"):
             kernel, null = self.basis.regions.against(others, workers), self.basis.null(others.centroids)
             result[0, part] = kernel.T @ self.kernel_coefficients + null @ self.null_coefficients
             if std:
-                variance = self._signal * (others.diagonal()[:, None] - self._posterior.explained(kernel, null))
-                result[1, part] = np.sqrt(np.maximum(variance, 0))
+                explained = self.posterior.factors(workers).explained(kernel, null)
+                result[1, part] = self.scaled_std(others.diagonal()[:, None] - explained, workers)
 
         map_ranges(work, len(outlines), chunk_rows(len(self.centres)), 1)
         return result
-
-
-@dataclass(frozen=True, eq=False)
-class _AmongRegions(Basis):
-    """What the engine sees while it fits, when its only points are the regions themselves."""
-
-    areal: ArealBasis
-    lower: Floats
-
-    @property
-    def unit(self) -> float:
-        return self.areal.unit
-
-    def null(self, points: Floats) -> Floats:
-        return self.areal.null(points)
-
-    def matrix(self, centres: Floats, points: Floats | None, workers: int) -> Floats:
-        return self.lower.copy(order="F")
-
-    def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
-        return self.lower @ coefficients + self.lower.T @ coefficients - np.diag(self.lower)[:, None] * coefficients
 
 
 def require_room(count: int) -> None:
@@ -153,9 +154,8 @@ def require_room(count: int) -> None:
 
 
 def fit_areal(basis: ArealBasis, data: ArealObservations, request: Request, workers: int) -> ArealSurface:
-    among = _AmongRegions(basis, basis.regions.against(None, workers))
     try:
-        surface = fit_kernel_surface(ArealSurface, among, data, request, None, workers, remedy=REMEDY)
+        return fit_kernel_surface(ArealSurface, basis, data, request, None, workers, remedy=REMEDY)
     except SolverError as failure:
         if request.rule == "df" and not isinstance(failure, NotDefiniteError):
             raise
@@ -164,4 +164,3 @@ def fit_areal(basis: ArealBasis, data: ArealObservations, request: Request, work
             "its value disagrees with theirs, or the regions are very thin. Leave it out, rescale the axes, or give "
             "more smoothing"
         ) from failure
-    return dataclasses.replace(surface, basis=basis)

@@ -1,36 +1,29 @@
 """A supplied kernel or a user's, with polynomials or a user's null space; and the surface made of them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import all_finite, as_floats
 from strewn._base.errors import InputError
-from strewn._base.native import core
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
-from strewn._base.types import Floats, Ints
-from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_POLYNOMIALS
+from strewn._base.types import Floats
+from strewn._bases.monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, Monomials, count_monomials
 from strewn._data.frame import Frame
 from strewn._solvers.basis import BLOCK_ENTRIES, Basis
 from strewn._solvers.dense.surface import KernelSurface
 from strewn.kernels import Gaussian, Matern, Multiquadric
 
 MOST_DIMENSIONS = 1000
-HIGHEST_DEGREE = HIGHEST_ORDER - 1
 _DIAGONAL_BLOCK = 64
 
 
 def is_supplied(kernel: object) -> bool:
     """A user's subclass is a function like any other."""
     return type(kernel) in (Gaussian, Matern, Multiquadric)
-
-
-def count_monomials(degree: int, dimension: int) -> int:
-    return math.comb(degree + dimension, dimension)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +42,8 @@ class GeneralBasis(Basis, tag="kernel-basis"):
         self.require(count_monomials(degree, d) <= MOST_POLYNOMIALS, "null_space")
 
     @lazy
-    def _powers(self) -> Ints:
-        d = len(self.frame.centre)
-        return core.thin_plate_powers(d, count_monomials(self.null_space, d))
+    def _monomials(self) -> Monomials:
+        return Monomials(self.null_space, len(self.frame.centre))
 
     def threads(self, workers: int) -> int:
         return workers if is_supplied(self.function) and not callable(self.null_space) else 1
@@ -72,7 +64,7 @@ class GeneralBasis(Basis, tag="kernel-basis"):
         if not callable(self.null_space):
             if self.null_space < 0:
                 return np.empty((len(points), 0))
-            return core.thin_plate_monomials(self.frame.inward(points).T, self._powers)
+            return self._monomials.at(self.frame.inward(points))
         columns = as_floats(self.null_space(points.copy()), "the result of null_basis(A)")
         if columns.ndim not in (1, 2) or len(columns) != len(points):
             raise InputError(f"null_basis(A) must have shape (len(A), h), here ({len(points)}, h), not {columns.shape}")
@@ -93,7 +85,7 @@ class GeneralBasis(Basis, tag="kernel-basis"):
                 "these sites. Leave it out; or if the coordinates have a large offset, subtract that in null_basis"
             )
         return (
-            f"the sites lie on a curve or surface of degree {self._powers[:, column].sum()}, so they cannot fix "
+            f"the sites lie on a curve or surface of degree {self._monomials.degree_of(column)}, so they cannot fix "
             f"polynomials of degree {self.null_space}; lower null_basis or add sites off it"
         )
 
@@ -108,13 +100,9 @@ class GeneralBasis(Basis, tag="kernel-basis"):
     def polynomial_slopes(self, coefficients: Floats, points: Floats) -> Floats:
         """(m, d, k)"""
         slopes = np.zeros((*points.shape, coefficients.shape[1]))
-        inside = self.frame.inward(points).T
+        inside = self.frame.inward(points)
         for axis, length in enumerate(self.frame.lengths if self.null_space > 0 else ()):
-            varying = self._powers[axis] > 0
-            powers = self._powers[:, varying]
-            factors = coefficients[varying] * (powers[axis, :, None] / length)
-            powers[axis] -= 1
-            slopes[:, axis] = np.einsum("ih,hk->ik", core.thin_plate_monomials(inside, powers), factors)
+            slopes[:, axis] = self._monomials.derivative(coefficients, inside, (axis,)) / length
         return slopes
 
 

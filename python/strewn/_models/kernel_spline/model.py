@@ -1,5 +1,6 @@
 """The kernel spline's public face."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -10,16 +11,19 @@ from strewn._base.errors import InputError, SolverError, TooLargeError
 from strewn._base.memory import require_memory
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
+from strewn._bases.monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, count_monomials
 from strewn._bases.stationary import Stationary
-from strewn._bases.thin_plate import MOST_POLYNOMIALS
 from strewn._data.frame import frame_for, require_spread
 from strewn._data.observations import Observations, observe
-from strewn._fitting.surface import Request, SmoothingModel, read_request
+from strewn._fitting.request import Request, read_request
+from strewn._models.smoothing import SmoothingModel
 from strewn._solvers.dense.engine import NotDefiniteError
-from strewn._solvers.dense.surface import fit_kernel_surface, require_independent
+from strewn._solvers.dense.exact import BYTES_AN_ENTRY
+from strewn._solvers.dense.surface import fit_kernel_surface
+from strewn._solvers.independence import require_independent
 from strewn.kernels import Gaussian, Matern, Multiquadric
 
-from .basis import HIGHEST_DEGREE, MOST_DIMENSIONS, GeneralBasis, GeneralSurface, count_monomials, is_supplied
+from .basis import MOST_DIMENSIONS, GeneralBasis, GeneralSurface, is_supplied
 from .definite import INDEFINITE, check_everywhere, check_on_sample
 
 NAMED = {"gaussian": Gaussian, "multiquadric": Multiquadric, "matern": Matern}
@@ -82,7 +86,7 @@ class KernelSpline(SmoothingModel[GeneralSurface]):
         kernel = _read_kernel(self.kernel)
         data = observe(X, y, sample_weight, self.missing)
         sites = data.pooled.sites
-        require_memory(8.4 * len(sites) ** 2, f"the dense solver on {len(sites):,} sites", REMEDY)
+        require_memory(BYTES_AN_ENTRY * len(sites) ** 2, f"the dense solver on {len(sites):,} sites", REMEDY)
         null_space = _read_null_space(self.null_basis, sites)
         if isinstance(kernel, Stationary) and np.ndim(kernel.length) == 0:
             frame_for(data, remedy=f"strewn.kernels.{type(kernel).__name__}(length=[...]), with a length for each")
@@ -96,6 +100,14 @@ class KernelSpline(SmoothingModel[GeneralSurface]):
     def kernel_(self) -> Any:
         """The kernel used, with its length."""
         return self._fit.basis.function
+
+    def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
+        kernel = _read_kernel(setting) if name == "kernel" else None
+        if isinstance(kernel, Stationary) and inner in kernel.fields():
+            return dataclasses.replace(kernel, **{inner: value})
+        if kernel is not None and hasattr(kernel, "set_params"):  # such as a kernel of scikit-learn's
+            return copy.deepcopy(kernel).set_params(**{inner: value})
+        return super()._with_inner(name, setting, inner, value)
 
     def _summary_rows(self) -> dict[str, str]:
         return ({"kernel": repr(self.kernel_)} if is_supplied(self.kernel_) else {}) | super()._summary_rows()

@@ -37,10 +37,9 @@ def interpolate_jets(
 
 
 def variances(mesh: Tessellation, covariance: Covariance, points: Floats, workers: int) -> Floats:
-    """(m,), at unit noise."""
+    """(m,), at unit noise, times the smoothing."""
     sparse = mesh.indptr, mesh.indices, covariance.blocks.T, covariance.plane.T
-    results = _evaluate(mesh, core.natural_variances, sparse, points, np.empty(len(points)), workers)
-    return results / covariance.smoothing
+    return _evaluate(mesh, core.natural_variances, sparse, points, np.empty(len(points)), workers)
 
 
 def _evaluate(

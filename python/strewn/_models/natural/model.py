@@ -4,25 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import remember
 from strewn._base.checks import one_of, real_number
-from strewn._base.errors import InputError, SolverError
+from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._data.frame import frame_for, require_dimension, require_spread
-from strewn._data.observations import observe
+from strewn._data.observations import Observations, bounding_box, observe
 from strewn._data.polygons import read_region
 from strewn._data.tessellation import box_around
-from strewn._fitting.surface import SmoothingModel, read_request
+from strewn._fitting import road
+from strewn._fitting.request import Request, read_request
+from strewn._models.smoothing import SmoothingModel
 from strewn._solvers.sparse import PRECONDITIONERS
 
-from .choice import choose
 from .interpolant import with_ghosts
-from .smoother import Smoother, Solution
-from .solvers import interpolate, smooth_by_iteration
-from .surface import NaturalSurface, lay_out
+from .layout import lay_out
+from .solver import Method, NaturalSolver
+from .surface import NaturalSurface
 
-_FEWEST_ITERATED_SITES = 2_000  # with fewer, "auto" factorises even to interpolate
-_PATIENCE = 300  # iterations, after which "auto" does so too
 _THINNEST = 1e-9  # the shorter extent over the longer
 _SHORTEST, _LONGEST = 1e-100, 1e100  # extents whose squares, the unit of smoothing, are in range
 
@@ -96,75 +96,39 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "NaturalNeighborSpline":
         """Fit to values y, (n,) or (n, k), at the sites X, (n, 2), and return the model."""
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
-        one_of(self.solver, "solver", ("auto", "cholesky", "cg"))
-        one_of(self.preconditioner, "preconditioner", PRECONDITIONERS)
-        real_number(self.tol, "tol", below=1)
+        method = Method(
+            one_of(self.solver, "solver", ("auto", "cholesky", "cg")),
+            one_of(self.preconditioner, "preconditioner", PRECONDITIONERS),
+            real_number(self.tol, "tol", below=1),
+        )
         data = observe(X, y, sample_weight, self.missing)
         require_dimension(data, 2, type(self).__name__)
-        pooled = data.pooled
-        require_spread(pooled.sites, 3)
-        request.require_df_within(3, len(pooled.sites))
+        require_spread(data.pooled.sites, 3)
         _require_workable(np.ptp(data.bounds, axis=0))
-        frame = frame_for(data, remedy="rescaled columns of X")
         corners = box_around(data.bounds) if self.window is None else _read_window(self.window)
-        layout = lay_out(data, frame, corners)
-        smoother = Smoother(layout.mesh, pooled.weights[layout.order], workers)
-        values = pooled.values.take(layout.order, axis=0)
-        (n, k), unit = values.shape, frame.size**2
-
-        search, known_df = None, None
-        if request.interpolates or request == ("df", n):
-            smoothing, known_df = np.zeros(k), np.full(k, float(n))
-        elif request.rule == "fixed":
-            smoothing = np.full(k, request.target)
-        else:
-            choice = choose(smoother, values, pooled.scatter, pooled.count, request)
-            smoothing, search = choice.smoothing * unit, choice.search.in_units(unit)
-
-        jets, roughness, iterations, posteriors = np.empty((n, 3, k)), np.empty(k), 0, {}
-        for amount in set(smoothing.tolist()):
-            alike = slice(None) if np.ptp(smoothing) == 0 else smoothing == amount
-            if amount == 0:
-                solver, solution = self._interpolate(smoother, values[:, alike])
-            elif self.solver == "cg":
-                settings = amount / unit, self.preconditioner, float(self.tol)
-                solver, solution = "cg", smooth_by_iteration(smoother, values[:, alike], *settings)
-            else:
-                factored = smoother.at(amount / unit)
-                solver, solution = "cholesky", factored.fit(values[:, alike])
-                if search is not None:
-                    posteriors[amount] = factored.leverage, factored.covariance
-                del factored
-            jets[..., alike], roughness[alike] = solution.jets, solution.roughness / unit
-            iterations = max(iterations, solution.iterations)
-
-        rss = pooled.scatter + np.einsum("n,nk->k", smoother.weights, (values - jets[:, 0]) ** 2)
-        at_rows = jets.take(layout.site_of, axis=0)
-        fitted, slopes = at_rows[:, 0].copy(), at_rows[:, 1:] / frame.size
-        surface = NaturalSurface(
-            data, solver, iterations, smoothing, roughness, fitted, rss, known_df, search, frame, corners, slopes
-        )
-        surface.remember(layout=layout, jets=with_ghosts(jets), workers=workers)
-        if posteriors:
-            surface.remember(posteriors=posteriors)
-        self._adopt(surface)
+        self._adopt(_fit_surface(data, corners, request, method, workers))
         return self
-
-    def _interpolate(self, smoother: Smoother, values: Floats) -> tuple[str, Solution]:
-        settings = smoother, values, self.preconditioner, float(self.tol)
-        if self.solver == "cg":
-            return "cg", interpolate(*settings)
-        if self.solver == "auto" and len(values) >= _FEWEST_ITERATED_SITES:
-            try:
-                return "cg", interpolate(*settings, _PATIENCE)
-            except SolverError:
-                pass  # long thin tiles, as between survey lines, slow the iteration
-        return "cholesky", interpolate(smoother, values, None, 0.0)
 
     def _default_region(self) -> Floats:
         if self.window is None:
             return super()._default_region()
-        return np.array([self._fit.window.min(axis=0), self._fit.window.max(axis=0)])
+        return bounding_box(self._fit.window)
+
+
+def _fit_surface(data: Observations, corners: Floats, request: Request, method: Method, workers: int) -> NaturalSurface:
+    frame = frame_for(data, remedy="rescaled columns of X")
+    layout = lay_out(data, frame, corners)
+    solver = NaturalSolver(layout.mesh, data.pooled.reordered(layout.order), frame.size**2, method, workers)
+    fit = road.fit(solver, request)
+    jets = with_ghosts(fit.coefficients)
+    jets[: len(fit.at_sites), 0] = fit.at_sites
+    jets[: len(fit.at_sites), 1:] += fit.null[1:]
+    slopes = jets.take(solver.pooled.group, axis=0)[:, 1:] / frame.size
+    surface = NaturalSurface.from_fit(data, fit, frame=frame, window=corners, slopes=slopes)
+    remember(surface, layout=layout, jets=jets)
+    if fit.equations.uncertainties is not None and np.isfinite(fit.smoothing).all():
+        remember(surface.posterior, uncertainties=fit.equations.uncertainties)
+    return surface
 
 
 def _require_workable(extents: Floats) -> None:

@@ -1,13 +1,13 @@
-"""The roughness penalty R of fortran/natural/penalty.f90, and the planes that it ignores.
+"""The roughness penalty R of fortran/natural/penalty.f90.
 
 A site's jet is its value and gradient. k sets of jets have shape (n, 3, k).
 """
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._data.tessellation import Tessellation
@@ -81,45 +81,3 @@ class Penalty:
         entries = len(self.mesh.indices)
         require_memory(8 * b * b * entries, f"the equations for {self.n:,} sites", "fit the region in parts")
         return np.empty((entries, b, b))
-
-
-class Planes:
-    """Weighted least-squares planes. Their basis is 1 and the offsets from the site nearest the centroid."""
-
-    def __init__(self, sites: Floats, weights: Floats) -> None:
-        self.shares = weights / weights.sum()
-        axes = np.array(sites.T, order="C")
-        centred = axes - np.einsum("an,n->a", axes, self.shares)[:, None]
-        self.pin = int(np.argmin(centred[0] ** 2 + centred[1] ** 2))
-        self.basis = np.vstack([np.ones(len(sites)), axes - axes[:, self.pin, None]])  # (3, n)
-        # Gram-Schmidt, twice over, keeps a narrow or lopsided set of sites accurate.
-        self._orthogonal, self._mix = self.basis.copy(), np.eye(3)
-        for row in range(3):
-            for earlier in [*range(row)] * 2:
-                overlap = np.einsum("n,n,n->", self.shares, self._orthogonal[earlier], self._orthogonal[row])
-                self._orthogonal[row] -= overlap * self._orthogonal[earlier]
-                self._mix[row] -= overlap * self._mix[earlier]
-            length = np.sqrt(np.einsum("n,n->", self.shares, self._orthogonal[row] ** 2)) or np.inf
-            self._orthogonal[row] /= length
-            self._mix[row] /= length
-        #: The least weighted mean square of a plane whose coefficients have unit length.
-        self.weakest = float(np.linalg.norm(self._mix, 2) ** -2)
-
-    def remove(self, values: Floats) -> tuple[Floats, Floats]:
-        """The residuals (n, k), and the planes' coefficients (3, k). Residuals of pure rounding error become zero."""
-        residuals, total = values - values[self.pin], np.zeros((3, values.shape[1]))
-        for _ in range(2):
-            parts = np.einsum("an,nk->ak", self._orthogonal, self.shares[:, None] * residuals)
-            residuals -= np.einsum("an,ak->nk", self._orthogonal, parts)
-            total += self._mix.T @ parts
-        total[0] += values[self.pin]
-        for residual, value in zip(residuals.T, values.T, strict=True):
-            if np.abs(residual).max() <= 16 * np.finfo(float).eps * np.abs(value).max():
-                residual[:] = 0
-        return residuals, total
-
-    def jets(self, coefficients: Floats) -> Floats:
-        jets = np.empty((self.basis.shape[1], *coefficients.shape))
-        jets[:, 0] = np.einsum("an,ak->nk", self.basis, coefficients)
-        jets[:, 1:] = coefficients[1:]
-        return jets

@@ -13,37 +13,40 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.errors import SolverError
-from strewn._base.records import lazy
 from strewn._base.types import Floats
 from strewn._data.tessellation import Tessellation
 from strewn._solvers.sparse import factorise
 
-from .interpolant import Covariance, variances
-from .penalty import Penalty, Planes
+from .interpolant import Covariance
+from .penalty import Penalty
+from .planes import Planes
 
-_EXTREME = 1e100  # beyond this, in units of the largest weight, more or less smoothing changes nothing
+_EXTREME = 1e100  # beyond this, more or less smoothing changes nothing
 _LOOSE = 1e3  # a load on a plane under which it is held no better than the penalty holds a gentle curve
 _SETTLED = 1e-6  # a correction this small leaves an error of about its square
 _MOST_REFINEMENTS = 12
 
 
-class Solution(NamedTuple):
+class Jets(NamedTuple):
+    """The fit to values whose least-squares plane is zero."""
+
     jets: Floats  # (n, 3, k)
     roughness: Floats  # (k,)
     iterations: int = 1
 
 
 class Smoother:
-    """For distinct sites in coordinates of about unit size, with positive weights."""
+    """For distinct sites in coordinates of about unit size, with weights of at most 1."""
 
     def __init__(self, mesh: Tessellation, weights: Floats, workers: int = 1) -> None:
         self.penalty, self.planes = Penalty(mesh, workers), Planes(mesh.sites, weights)
         self.weights, self.workers = weights, workers
 
-    def bounded(self, smoothing: float) -> float:
-        heaviest = float(self.weights.max())
-        return min(max(smoothing / heaviest, 1 / _EXTREME), _EXTREME) * heaviest
+    @staticmethod
+    def bounded(smoothing: float) -> float:
+        return min(max(smoothing, 1 / _EXTREME), _EXTREME)
 
     def at(self, smoothing: float, limits: Floats | None = None) -> "Factored":
         """Factorise. ``limits`` may be those of a smoothing within a factor of 100 or so."""
@@ -51,7 +54,7 @@ class Smoother:
 
 
 class Factored:
-    """The smoother at one smoothing. Values have shape (n, k)."""
+    """The smoother at one smoothing. Values have shape (n, k), and their least-squares plane must be zero."""
 
     def __init__(self, smoother: Smoother, smoothing: float, limits: Floats | None) -> None:
         self.smoothing, self.loads = smoothing, smoother.weights / smoothing
@@ -65,18 +68,12 @@ class Factored:
             pinned += np.diag(self._springs)
         self._factor = factorise(self._penalty.symbolic, blocks, self._workers)
 
-    def apply(self, values: Floats, *, refine: bool = True) -> Floats:
-        """The fitted jets, (n, 3, k). Without refinement it takes one solve, and is good to about six digits."""
-        residuals, plane = self._planes.remove(values)
-        return self._planes.jets(plane) + self.bend(residuals, refine=refine)
+    def fit(self, residuals: Floats) -> Jets:
+        jets = self.jets(residuals)
+        return Jets(jets, self._penalty.apply(jets, self._limits)[1])
 
-    def fit(self, values: Floats) -> Solution:
-        residuals, plane = self._planes.remove(values)
-        jets = self.bend(residuals)
-        return Solution(self._planes.jets(plane) + jets, self.roughness(jets))
-
-    def bend(self, residuals: Floats, *, refine: bool = True) -> Floats:
-        """``apply`` for values whose least-squares plane is zero."""
+    def jets(self, residuals: Floats, *, refine: bool = True) -> Floats:
+        """(n, 3, k). Without refinement it takes one solve, and is good to about six digits."""
         forces = np.zeros((len(residuals), 3, residuals.shape[1]))
         forces[:, 0] = self.loads[:, None] * residuals
         jets = self._solve(forces)
@@ -94,19 +91,6 @@ class Factored:
             "look for sample weights or axes of wildly different sizes"
         )
 
-    def roughness(self, jets: Floats) -> Floats:
-        return self._penalty.apply(jets, self._limits)[1]
-
-    def pull(self, values: Floats, jets: Floats) -> Floats:
-        """The value rows of R times the fitted jets, which equal loads × (values − fitted values).
-
-        Each site takes the form that does not cancel, so this is accurate for any smoothing.
-        """
-        pull = self.loads[:, None] * (values - jets[:, 0])
-        if (held := self.loads > self._penalty.value_stiffness).any():
-            pull[held] = self._penalty.apply(jets, self._limits)[0][held, 0]
-        return pull
-
     @lazy
     def covariance(self) -> Covariance:
         """The entries of (R + L)⁻¹ between neighbours. It costs about two factorisations."""
@@ -122,10 +106,6 @@ class Factored:
     @property
     def trace(self) -> float:
         return float(self.leverage.sum())
-
-    def variances(self, points: Floats) -> Floats:
-        """The surface's posterior variance at unit noise, (m,); NaN outside the window."""
-        return variances(self._penalty.mesh, self.covariance, points, self._workers)
 
     @property
     def log_determinant(self) -> float:

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import one_of, whole_number
 from strewn._base.errors import InputError, TooLargeError, warn
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
-from strewn._base.records import lazy
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._bases.shepard_blend import AS_MODEL, Blend, term_count
 from strewn._data.frame import Frame, frame_for, require_spread
 from strewn._data.kd_tree import Tree, bound_tree, build_tree, map_sites
 from strewn._data.observations import LARGEST_VALUE, Observations, observe, warn_if_averaged
-from strewn._models.base import Model, Surface
+from strewn._fitting.surface import Surface
+from strewn._models.base import Model
 
 MOST_TERMS = 500
 MOST_NEIGHBOURS = 10_000
@@ -79,11 +80,8 @@ class ShepardSurface(Surface, tag="shepard"):
 
 
 def _inward(frame: Frame, points: Floats, order: Any) -> Floats:
-    """``frame.inward`` an axis at a time, which is several times as quick. Points too far to measure stay finite."""
-    moved = np.empty(points.shape, order=order)
-    with np.errstate(over="ignore"):
-        for axis, (centre, length) in enumerate(zip(frame.centre, frame.lengths, strict=True)):
-            np.divide(points[:, axis] - centre, length, out=moved[:, axis])
+    """Points too far to measure stay finite."""
+    moved = frame.inward(points, order)
     return np.clip(moved, -1e50, 1e50, out=moved)
 
 

@@ -7,16 +7,20 @@ import numpy as np
 from strewn._base.checks import whole_number
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
-from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis, SphereSurface, fit_accurately
+from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
 from strewn._data.globe import GlobeObservations, on_globe, read_knots, require_places
 from strewn._data.observations import observe
-from strewn._fitting.surface import SmoothingModel, SmoothSurface, read_request
+from strewn._fitting.request import read_request
+from strewn._fitting.surface import SmoothSurface
+from strewn._models.smoothing import KnotModel
 from strewn._solvers.dense.surface import fit_kernel_surface
+
+from .surface import SphereSurface, fit_accurately
 
 Fit = TypeVar("Fit", bound=SmoothSurface)
 
 
-class GlobeModel(SmoothingModel[Fit]):
+class GlobeModel(KnotModel[Fit]):
     """Base of the models whose X is longitude and latitude."""
 
     def __init__(
@@ -38,6 +42,9 @@ class GlobeModel(SmoothingModel[Fit]):
 
     def _axis_names(self) -> tuple[str, ...]:
         return ("lon", "lat")
+
+    def _on_sphere(self) -> bool:
+        return True
 
     def _default_region(self) -> Floats:
         return np.clip(super()._default_region(), [-np.inf, -90], [np.inf, 90])
@@ -81,8 +88,3 @@ class SphericalSpline(GlobeModel[SphereSurface]):
 
         self._adopt(fit_accurately(fit_with, order, data.pooled, request.target * (request.rule == "fixed")))
         return self
-
-    @property
-    def knots_(self) -> Floats | None:
-        """The knots used, or None for an exact spline."""
-        return self._fit.centres.copy() if self.solver_ == "knots" else None

@@ -1,7 +1,6 @@
 """The spherical vector spline's public face."""
 
 import functools
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,14 @@ from strewn._base.checks import whole_number
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
-from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis, fit_accurately
-from strewn._data.globe import GlobeObservations, compass, on_globe, read_knots
-from strewn._data.observations import observe, warn_if_averaged
+from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
+from strewn._data.globe import compass, on_globe, read_knots
+from strewn._data.observations import observe
 from strewn._solvers.dense.knots import choose_knots
-from strewn._solvers.multi_penalty.fit import Wanted, read_smoothings
-from strewn._solvers.multi_penalty.surface import fit_parts, plot_common_search, warn_if_rough
+from strewn._solvers.multi_penalty.fit import PartsRequest, fit_parts, read_smoothings
 
 from .model import GlobeModel
+from .surface import fit_accurately
 from .wind import PARTS, WindLayout, WindObservations, WindSurface, component_rows
 
 
@@ -62,10 +61,7 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         surface = fit_accurately(
             fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1
         )
-        if not surface.smoothing.all():
-            warn_if_averaged(GlobeObservations(**replace(data, values=data.in_space).__getstate__()))
-        warn_if_rough(surface)
-        self._surface = surface
+        self._adopt(surface)
         return self
 
     def vorticity(self, X: Any) -> Floats:
@@ -76,21 +72,12 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         """ΔΦ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""
         return self._laplacian(1, X)
 
-    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
-        """Draw the GCV score against the degrees of freedom as both smoothings are scaled by one factor."""
-        return plot_common_search(self, ax, response, ())
-
     def _laplacian(self, part: int, X: Any) -> Floats:
         points = self._points(X)
         finite, result = np.isfinite(points).all(axis=1), np.full(len(points), np.nan)
         if finite.any():
             result[finite] = self._fit.laplacian(part, points[finite], count_workers(self.workers))
         return result
-
-    @property
-    def knots_(self) -> Floats | None:
-        """The knots used, or None for an exact spline."""
-        return self._fit.centres[0][::2, :2].copy() if self.solver_ == "knots" else None
 
     def _learned(self, array: Floats) -> Any:
         """The two components are one response."""
@@ -99,10 +86,13 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         return float(array[0]) if array.ndim == 1 else array[:, 0].copy()
 
 
-def _fit_wind(data: WindObservations, wanted: Wanted, knots: Any, workers: int, potential: SphereBasis) -> WindSurface:
+def _fit_wind(
+    data: WindObservations, wanted: PartsRequest, knots: Any, workers: int, potential: SphereBasis
+) -> WindSurface:
     pooled, rows = data.pooled, data.by_component
-    centres = rows.sites if knots is None else component_rows(choose_knots(knots, potential, pooled, workers))
-    design = WindLayout(potential).design(rows, None if knots is None else [centres] * 2, workers)
+    places = None if knots is None else choose_knots(knots, potential, pooled, workers)
+    centres = rows.sites if places is None else component_rows(places)
+    design = WindLayout(potential).design(rows, None if places is None else [centres] * 2, workers)
     fields, (fit,) = fit_parts(design, rows, "gaussian", wanted, 1.0)
     in_space = np.einsum("ic,ica->ia", fit.linear.reshape(-1, 2), compass(pooled.sites))
     return WindSurface(

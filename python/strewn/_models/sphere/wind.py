@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.native import core
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._bases.sphere import SphereBasis, points_a_task
 from strewn._data.globe import GlobeObservations, compass, require_places, unit_vectors
-from strewn._data.observations import Pooled
+from strewn._data.observations import Pooled, warn_if_averaged
 from strewn._data.pooling import pool_by
 from strewn._solvers.basis import Basis
-from strewn._solvers.multi_penalty.design import Part
-from strewn._solvers.multi_penalty.surface import Layout, PartsSurface
+from strewn._solvers.multi_penalty.design import Layout, Part
+from strewn._solvers.multi_penalty.surface import PartsSurface
 
 PARTS = ("vorticity", "divergence")
 
@@ -171,7 +171,13 @@ class WindSurface(PartsSurface, tag="wind"):
         return self._in_chunks(work, points, workers)
 
     def std(self, points: Floats, workers: int) -> Floats:
-        return self.linear_std(component_rows(points)).reshape(-1, 2)
+        return self.linear_std(component_rows(points), workers).reshape(-1, 2)
 
-    def find_leverage(self) -> Floats:
-        return super().find_leverage().reshape(-1, 2)
+    @property
+    def knots(self) -> Floats | None:
+        return self.centres[0][::2, :2] if self.solver == "knots" else None
+
+    def warn_if_suspect(self) -> None:
+        if self.interpolates.any():  # in space, where a pole's many easts and norths agree
+            warn_if_averaged(GlobeObservations(**replace(self.data, values=self.data.in_space).fields()))
+        self._warn_about_search()

@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import as_columns, one_of, real_number, whole_number
+from strewn._base.checks import one_of, real_number, whole_number
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
-from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, MOST_POLYNOMIALS, ThinPlateBasis, count_polynomials
+from strewn._bases.monomials import MOST_POLYNOMIALS, count_monomials
+from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, ThinPlateBasis
 from strewn._data.frame import frame_for, require_spread
 from strewn._data.observations import Observations, observe
-from strewn._fitting.surface import SmoothingModel, read_request
-from strewn._solvers.dense.surface import require_independent
+from strewn._fitting.request import read_request
+from strewn._models.smoothing import CovariateModel, KnotModel
+from strewn._solvers.independence import require_independent
 
-from .solvers import fit_thin_plate
+from .solvers import AnySurface, fit_thin_plate
 
 
-class ThinPlateSpline(SmoothingModel[Any]):
+class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
     """A thin-plate smoothing spline in any dimension, which chooses its own smoothing.
 
     It minimises Σ wᵢ(yᵢ − f(xᵢ) − α·sᵢ)² + smoothing·J(f), where J integrates the squared derivatives of the
@@ -91,7 +93,7 @@ class ThinPlateSpline(SmoothingModel[Any]):
             raise InputError(f"X has {d} columns and the limit is {MOST_DIMENSIONS}; is it transposed?")
         order = max(2, least) if self.order is None else self.order
         order = whole_number(order, f"order, in {d} dimension{'s' * (d > 1)},", least, HIGHEST_ORDER)
-        polynomials = count_polynomials(order, d)
+        polynomials = count_monomials(order - 1, d)
         if polynomials > MOST_POLYNOMIALS:
             raise TooLargeError(
                 f"order {order} in {d} dimensions has {polynomials:,} unpenalised terms and the limit is "
@@ -109,24 +111,6 @@ class ThinPlateSpline(SmoothingModel[Any]):
             require_independent(basis, basis.null(data.pooled.rows))
         return basis
 
-    def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
-        """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
-
-        A model fitted with covariates needs their values at the points. A point with a NaN gives NaN.
-        """
-        wanted = self._fit.data.covariates.shape[1]
-        if covariates is None and not wanted:
-            return super().predict(X, return_std)
-        if covariates is None:
-            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
-        points = self._points(X)
-        given = as_columns(covariates, "covariates", len(points))
-        if given.shape[1] != wanted:
-            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
-        points = np.hstack([points, given])
-        values = self._evaluate(self._fit.values, points)
-        return (values, self._evaluate(self._fit.std, points)) if return_std else values
-
     def hessian(self, X: Any) -> Floats:
         """The second derivatives at the points X: (m, d, d), or (m, d, d, k).
 
@@ -135,18 +119,13 @@ class ThinPlateSpline(SmoothingModel[Any]):
         points, surface = self._points(X), self._fit
         hessians = self._evaluate(surface.hessians, points, derivative=2)
         if 2 * surface.order - points.shape[1] <= 2:
-            hessians[_among(points, getattr(surface, "centres", surface.data.sites))] = np.nan
+            hessians[_among(points, surface.centres)] = np.nan
         return hessians
 
     @property
     def covariate_coef_(self) -> Floats:
         """The coefficients α of the covariates: (c,), or (c, k)."""
         return self._learned(self._fit.covariate_coefficients)
-
-    @property
-    def knots_(self) -> Floats | None:
-        """The knots used, or None for an exact spline."""
-        return self._fit.centres.copy() if self.solver_ == "knots" else None
 
 
 def _among(points: Floats, sites: Floats) -> np.ndarray:

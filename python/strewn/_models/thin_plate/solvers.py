@@ -4,13 +4,16 @@ from typing import Any
 
 from strewn._base.errors import InputError
 from strewn._base.memory import available_bytes
-from strewn._bases.thin_plate import ThinPlateBasis, ThinPlateSurface
+from strewn._bases.thin_plate import ThinPlateBasis
 from strewn._data.observations import Observations
-from strewn._fitting.surface import Request
+from strewn._fitting.request import Request
 from strewn._solvers.dense.surface import fit_kernel_surface
 
-from .banded import fit_banded
+from .banded import BandedSurface, fit_banded
 from .iterative import fit_iterative
+from .surface import ThinPlateSurface
+
+AnySurface = ThinPlateSurface | BandedSurface
 
 # Up to here the dense solver takes seconds at most, and its df and standard errors are exact.
 ALWAYS_DENSE = 4000
@@ -32,7 +35,7 @@ def fastest_solver(data: Observations, basis: ThinPlateBasis, request: Request) 
 
 def fit_thin_plate(
     data: Observations, basis: ThinPlateBasis, request: Request, solver: str, knots: Any, tol: float, workers: int
-) -> Any:
+) -> AnySurface:
     if knots is not None and solver not in ("auto", "dense"):
         raise InputError(f'knots= works with solver="auto" or "dense", not {solver!r}')
     if solver == "banded" and basis.dimension != 1:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from strewn._base.memory import require_memory
 from strewn._base.progress import Progress
 from strewn._base.types import Floats
 from strewn._output.dask import chunk_slices, lazy_blocks
+from strewn._output.view import View
 
 from .lattice import lay_out, node_points
 from .masks import Mask, read_mask
-
-if TYPE_CHECKING:
-    from strewn._models.base import Model
 
 BLOCK_NODES = 1 << 21  # enough for a fast sum to repay its set-up, and a small part of any memory
 
@@ -41,7 +39,7 @@ class Recipe(NamedTuple):
 
 
 def evaluate_grid(
-    model: "Model[Any]",
+    view: View,
     shape: Any = None,
     spacing: Any = None,
     region: Any = None,
@@ -50,27 +48,27 @@ def evaluate_grid(
     std: bool = False,
     covariates: Any = None,
 ) -> Gridded:
-    on_sphere = model._on_sphere()
-    axes = lay_out(model._default_region(), shape, spacing, region, on_sphere=on_sphere)
-    recipe = Recipe(axes, read_mask(mask, model._site_points(), on_sphere=on_sphere), std, _held(model, covariates))
+    on_sphere = view.on_sphere
+    axes = lay_out(view.default_region(), shape, spacing, region, on_sphere=on_sphere)
+    recipe = Recipe(axes, read_mask(mask, view.data.sites, on_sphere=on_sphere), std, _held(view, covariates))
     counts = tuple(len(axis) for axis in axes[::-1])
-    whole = (1 + std, *counts, *model._response_shape())
+    whole = (1 + std, *counts, *view.response_shape)
     if chunks is None:
         require_memory(
             8 * math.prod(whole),
             f"a grid of {' × '.join(f'{count:,}' for count in counts)} nodes",
             "use fewer nodes, or chunks= to stream it to a file",
         )
-        layers = _evaluate_block(model, recipe, (slice(None),) * len(axes))
+        layers = _evaluate_block(view, recipe, (slice(None),) * len(axes))
     else:
         # A fault in the request should show now, rather than hours into a computation.
-        _evaluate_block(model, recipe._replace(mask=None), tuple(slice(n // 2, n // 2 + 1) for n in counts))
-        layers = lazy_blocks(_evaluate_block, model, recipe, chunk_slices(chunks, counts, BLOCK_NODES), whole)
-    return Gridded(model._axis_names(), axes, layers, on_sphere)
+        _evaluate_block(view, recipe._replace(mask=None), tuple(slice(n // 2, n // 2 + 1) for n in counts))
+        layers = lazy_blocks(_evaluate_block, view, recipe, chunk_slices(chunks, counts, BLOCK_NODES), whole)
+    return Gridded(view.names, axes, layers, on_sphere)
 
 
-def _held(model: "Model[Any]", covariates: Any) -> Floats:
-    data = model._fit.data
+def _held(view: View, covariates: Any) -> Floats:
+    data = view.data
     if covariates is None:
         return data.weights @ data.covariates / data.weights.sum()
     given, count = np.atleast_1d(as_floats(covariates, "covariates")), data.covariates.shape[1]
@@ -86,10 +84,10 @@ def _part_of(axes: list[Floats], slices: tuple[slice, ...]) -> list[Floats]:
     return [axis[part] for axis, part in zip(axes, slices[::-1], strict=True)]
 
 
-def _evaluate_block(model: "Model[Any]", recipe: Recipe, slices: tuple[slice, ...]) -> Floats:
+def _evaluate_block(view: View, recipe: Recipe, slices: tuple[slice, ...]) -> Floats:
     axes = _part_of(recipe.axes, slices)
     counts = [len(axis) for axis in axes[::-1]]
-    responses = model._response_shape()
+    responses = view.response_shape
     layers = np.empty((1 + recipe.std, *counts, *responses))
     # Whole rows, and whole planes, where they fit: each piece is then contiguous.
     sizes = [max(1, BLOCK_NODES // math.prod(counts[axis + 1 :])) for axis in range(len(counts))]
@@ -100,18 +98,13 @@ def _evaluate_block(model: "Model[Any]", recipe: Recipe, slices: tuple[slice, ..
             parts = tuple(slice(first, first + size) for first, size in zip(start, sizes, strict=True))
             piece = _part_of(axes, parts)
             kept = slice(None) if recipe.mask is None else recipe.mask.keeps(piece)
-            found = predict_layers(model, node_points(piece)[kept], recipe.std, recipe.covariates)
+            rows = node_points(piece)[kept]
+            if recipe.covariates.size:
+                rows = np.hstack([rows, np.broadcast_to(recipe.covariates, (len(rows), recipe.covariates.size))])
+            found = view.layers(rows, recipe.std)
             for layer, values in zip(layers, found, strict=True):
                 flat = layer[parts].reshape(-1, *responses)
                 if recipe.mask is not None:
                     flat[:] = np.nan
                 flat[kept] = values
     return layers
-
-
-def predict_layers(model: Any, points: Floats, std: bool, covariates: Floats) -> tuple[Floats, ...]:
-    """The values and perhaps their standard errors, given covariates (c,) or (m, c), where c may be 0."""
-    if not covariates.shape[-1]:
-        return model._at_nodes(points, std)
-    found = model.predict(points, std, covariates=np.broadcast_to(covariates, (len(points), covariates.shape[-1])))
-    return found if std else (found,)

@@ -1,17 +1,17 @@
 """Which nodes of a grid to keep: those in the sites' hull, near a site, or in a polygon."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.checks import real_number
 from strewn._base.errors import InputError
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Bools, Floats
-from strewn._data.polygons import read_region
+from strewn._data.globe import unit_vectors
+from strewn._data.polygons import Region, members_of, read_region
 
 from .lattice import node_points
 
@@ -34,16 +34,12 @@ def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
     if not (np.iterable(mask) or hasattr(mask, "__geo_interface__")):
         distance = real_number(mask, "a mask's distance")
         if on_sphere:
-            return Near(_directions(sites), 2 * np.sin(np.radians(min(distance, 180)) / 2), on_sphere)
+            return Near(unit_vectors(sites), 2 * np.sin(np.radians(min(distance, 180)) / 2), on_sphere)
         return Near(sites, distance, on_sphere)
     if sites.shape[1] < 2:
         raise InputError("a polygon cannot mask a grid of one dimension")
-    return Within([read_region(feature, "mask").rings for feature in _features(mask)], on_sphere)
-
-
-def _directions(places: Floats) -> Floats:
-    lon, lat = np.radians(places.T)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    # The members of a collection are read one by one, so that they may overlap.
+    return Within([read_region(feature, "mask") for feature in members_of(mask) or [mask]], on_sphere)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +60,7 @@ class Near:
         return cKDTree(self.sites, balanced_tree=False, compact_nodes=False)
 
     def keeps(self, axes: list[Floats]) -> Bools:
-        points = _directions(node_points(axes)) if self.on_sphere else node_points(axes)
+        points = unit_vectors(node_points(axes)) if self.on_sphere else node_points(axes)
         return np.isfinite(self.tree.query(points, distance_upper_bound=self.distance * (1 + EDGE))[0])
 
 
@@ -99,7 +95,7 @@ class Cone:
     normals: Floats
 
     def keeps(self, axes: list[Floats]) -> Bools:
-        points = _directions(node_points(axes))
+        points = unit_vectors(node_points(axes))
         kept = np.ones(len(points), bool)
         for normal in self.normals:
             kept &= points @ normal <= EDGE
@@ -127,45 +123,21 @@ def _hull(sites: Floats) -> Hull:
 
 def _spherical_hull(sites: Floats) -> Cone:
     """No planes are left, and nothing is masked, if no hemisphere holds all the sites."""
-    facets = _facets(np.vstack([_directions(sites), np.zeros(3)]))
+    facets = _facets(np.vstack([unit_vectors(sites), np.zeros(3)]))
     return Cone(facets[np.abs(facets[:, 3]) < 1e-12, :3])
 
 
 @dataclass(frozen=True, eq=False)
 class Within:
-    """In any of the polygons, each a list of rings. In three dimensions they extend along z."""
+    """In any of the polygons. In three dimensions they extend along z."""
 
-    polygons: list[list[Floats]]
+    polygons: list[Region]
     on_sphere: bool
 
     def keeps(self, axes: list[Floats]) -> Bools:
         x, y, *z = axes
         kept = np.zeros((len(y), len(x)), bool)
-        for rings in self.polygons:
+        for polygon in self.polygons:
             for turn in (0, -360, 360) if self.on_sphere else (0,):
-                _fill(kept, x + turn, y, rings)
+                polygon.rasterise(kept, x + turn, y)
         return np.tile(kept.ravel(), len(z[0]) if z else 1)
-
-
-def _fill(kept: Bools, x: Floats, y: Floats, rings: list[Floats]) -> None:
-    """Mark the nodes inside by the even-odd rule, scanning row by row."""
-    start = np.concatenate(rings)
-    end = np.concatenate([np.roll(ring, 1, axis=0) for ring in rings])
-    low, high = start.min(axis=0), start.max(axis=0)
-    margin_x, margin_y = EDGE * (high - low) + 4 * np.spacing(np.abs(low))
-    for row in range(np.searchsorted(y, low[1] - margin_y), np.searchsorted(y, high[1] + margin_y, "right")):
-        # Scanning just below and just above the row takes in the level edges and corners on it.
-        for level in (y[row] - margin_y, y[row] + margin_y):
-            crossed = (start[:, 1] > level) != (end[:, 1] > level)
-            (x0, y0), (x1, y1) = start[crossed].T, end[crossed].T
-            crossings = np.sort(x0 + np.clip((y[row] - y0) / (y1 - y0), 0, 1) * (x1 - x0))
-            firsts = np.searchsorted(x, crossings[::2] - margin_x)
-            for first, stop in zip(firsts, np.searchsorted(x, crossings[1::2] + margin_x, "right"), strict=True):
-                kept[row, first:stop] = True
-
-
-def _features(outline: Any) -> list[Any]:
-    """The members of a collection are read one by one, so that they may overlap."""
-    collection = getattr(outline, "__geo_interface__", outline)
-    features = collection.get("features") if isinstance(collection, Mapping) else None
-    return list(features) if isinstance(features, list | tuple) and features else [outline]

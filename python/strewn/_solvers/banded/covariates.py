@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
+from strewn._base.checks import binary_size
 from strewn._base.types import Floats
-from strewn._bases.thin_plate import ThinPlateBasis
 from strewn._data.observations import Pooled
 
 from .filters import Filters, Line, column_groups, smooth_columns
@@ -22,27 +22,20 @@ class Within(NamedTuple):
     scatter: Floats  # (k,): the responses' sums of squares across them
 
 
-class Problem:
+class Rows:
     """Pooled rows, with those that differ only in their covariates gathered at one site."""
 
-    def __init__(self, pooled: Pooled, basis: ThinPlateBasis) -> None:
+    def __init__(self, pooled: Pooled, order: int, length: float, covariate_centre: Floats) -> None:
         x = pooled.sites[:, 0]  # pooling sweeps along the axis, so these rise
         new = np.diff(x, prepend=-np.inf) > 0
         self._firsts, self.site = np.flatnonzero(new), np.cumsum(new) - 1
         self.shared = len(self._firsts) < len(x)
-        totals = np.add.reduceat(pooled.weights, self._firsts)
-        self.heaviest = float(totals.max())
-        self.weights = np.maximum(pooled.weights / self.heaviest, _LIGHTEST)
+        self.weights = np.maximum(pooled.relative_weights, _LIGHTEST)
         weights = np.add.reduceat(self.weights, self._firsts)
-        self.line = Line(basis.order, float(basis.frame.lengths[0]), x[self._firsts], weights)
-        self.covariates = pooled.covariates - basis.covariate_centre
-        self.covariate_sizes = sizes_of(self.covariates)
+        self.line = Line(order, length, x[self._firsts], weights)
+        self.covariate_centre, self.covariates = covariate_centre, pooled.covariates - covariate_centre
+        self.covariate_sizes = binary_size(self.covariates)
         self.covariates /= self.covariate_sizes
-
-    def own_smoothing(self, smoothing: Floats) -> Floats:
-        """From the frame's units."""
-        with np.errstate(over="ignore"):
-            return np.clip(smoothing / self.heaviest, self.line.least_smoothing, 1e100)
 
     def gather(self, columns: Floats) -> Floats:
         """Weighted means at the sites, exact where a site's rows are equal."""
@@ -62,11 +55,6 @@ class Problem:
         return Within(directions, rows, np.sum((spread - directions @ rows)[:, c:] ** 2, axis=0))
 
 
-def sizes_of(columns: Floats) -> Floats:
-    """A power of two near the size of each column."""
-    return np.ldexp(1.0, np.frexp(np.abs(columns).max(axis=0))[1])
-
-
 class _Regression(NamedTuple):
     """The covariates' whitened columns are ``basis`` times the inverse of ``inverse_root``."""
 
@@ -82,57 +70,57 @@ def _regress(whitened: Floats) -> _Regression:
     return _Regression(basis, solve_triangular(root, np.eye(len(root)), check_finite=False)[np.argsort(pivots)])
 
 
-class Solution(NamedTuple):
+class Smoothed(NamedTuple):
     derivatives: Floats  # (u, k, 2·order - 1)
     coefficients: Floats  # (c, k), of the scaled covariates
     residuals: Floats  # (rows, k)
     penalised: Floats  # (k,): the sum of squares plus the penalty
     leverage: Floats  # (rows, k), or one column for all
-    spare: Floats  # (k,), or one for all: rows - df, without cancellation
+    residual_df: Floats  # (k,), or one for all: rows - df, without cancellation
 
 
-def solve(problem: Problem, smoothing: float, values: Floats, workers: int) -> Solution:
+def smooth(rows: Rows, smoothing: float, values: Floats, workers: int) -> Smoothed:
     """Fit responses (rows, k) that share a smoothing."""
-    c = problem.covariates.shape[1]
-    columns = np.hstack([problem.covariates, values])
-    means = problem.gather(columns)
-    fit = smooth_columns(problem.line, smoothing, means, workers)
-    if not c and not problem.shared:
+    c = rows.covariates.shape[1]
+    columns = np.hstack([rows.covariates, values])
+    means = rows.gather(columns)
+    fit = smooth_columns(rows.line, smoothing, means, workers)
+    if not c and not rows.shared:
         penalised = np.einsum("ik,ik->k", fit.innovations, fit.innovations)
-        spare = fit.unfitted.sum(keepdims=True)
-        return Solution(fit.derivatives, values[:0], fit.residuals, penalised, fit.leverage[:, None], spare)
+        residual_df = fit.unfitted.sum(keepdims=True)
+        return Smoothed(fit.derivatives, values[:0], fit.residuals, penalised, fit.leverage[:, None], residual_df)
 
-    directions, within, scatter = problem.within_sites(columns)
+    directions, within, scatter = rows.within_sites(columns)
     whitened = np.vstack([within, fit.innovations])
     regression = _regress(whitened[:, :c])
     coefficients = regression.inverse_root @ (regression.basis.T @ whitened[:, c:])
     mix = np.vstack([-coefficients, np.eye(values.shape[1])])
-    residuals = columns - means[problem.site] + fit.residuals[problem.site]
+    residuals = columns - means[rows.site] + fit.residuals[rows.site]
     # The covariates' residuals in the orthonormal basis; the part within sites is read from it, to avoid rounding.
-    between = np.sqrt(problem.weights)[:, None] * (fit.residuals[:, :c] @ regression.inverse_root)[problem.site]
+    between = np.sqrt(rows.weights)[:, None] * (fit.residuals[:, :c] @ regression.inverse_root)[rows.site]
     borrowed = np.sum((between + directions @ regression.basis[: len(within)]) ** 2, axis=1)
-    return Solution(
+    return Smoothed(
         np.einsum("iaj,ak->ikj", fit.derivatives, mix),
         coefficients,
         residuals @ mix,
         scatter + np.sum((whitened @ mix) ** 2, axis=0),
-        ((fit.leverage / problem.line.weights)[problem.site] * problem.weights + borrowed)[:, None],
+        ((fit.leverage / rows.line.weights)[rows.site] * rows.weights + borrowed)[:, None],
         len(columns) - len(means) - borrowed.sum() + fit.unfitted.sum(keepdims=True),
     )
 
 
-class Posterior:
+class Variances:
     """The variance of the fit at one smoothing, over that of an observation of weight 1."""
 
-    def __init__(self, problem: Problem, smoothing: float, workers: int) -> None:
-        covariates, self._c = problem.covariates, problem.covariates.shape[1]
-        means = problem.gather(covariates) if self._c else np.zeros((len(problem.line.sites), 1))
+    def __init__(self, rows: Rows, smoothing: float, workers: int) -> None:
+        covariates, self._c = rows.covariates, rows.covariates.shape[1]
+        means = rows.gather(covariates) if self._c else np.zeros((len(rows.line.sites), 1))
         self._filters = [
-            Filters(problem.line, smoothing, means[:, group], workers) for group in column_groups(means.shape[1])
+            Filters(rows.line, smoothing, means[:, group], workers) for group in column_groups(means.shape[1])
         ]
         if self._c:
             innovations = np.hstack([filters.innovations for filters in self._filters])
-            self._inverse_root = _regress(np.vstack([problem.within_sites(covariates).rows, innovations])).inverse_root
+            self._inverse_root = _regress(np.vstack([rows.within_sites(covariates).rows, innovations])).inverse_root
 
     def variance(self, points: Floats, covariates: Floats) -> Floats:
         smoothed, variances = zip(*(filters.at_points(points) for filters in self._filters), strict=True)

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from strewn._base.caching import lazy
 from strewn._base.memory import require_memory
 from strewn._base.native import core
 from strewn._base.threads import map_ranges, map_tasks
@@ -38,26 +38,26 @@ class Line:
     sites: Floats  # (u,), in the user's coordinates
     weights: Floats  # (u,)
 
-    @cached_property
+    @lazy
     def gaps(self) -> Floats:
         """(u + 1,), with a zero at each end."""
         return np.diff(self.sites, prepend=self.sites[0], append=self.sites[-1]) / self.length
 
-    @cached_property
+    @lazy
     def rule(self) -> Floats:
         """Radau's rule on [0, 1] with a node at 0: each weight, and the distance to the next node or the end."""
         m = self.order
-        nodes = legendre.legroots([0] * (m - 1) + [1, 1])
+        nodes = legendre.legroots([0] * (m - 1) + [1, 1]).real  # complex from NumPy 2.5
         weights = (1 - nodes) / (m * legendre.legval(nodes, [0] * (m - 1) + [1])) ** 2
         return np.column_stack([weights, np.diff(np.r_[-1, nodes[1:], 1])]).T / 2
 
-    @cached_property
+    @lazy
     def least_smoothing(self) -> float:
         """So far below the kernel's least eigenvalue that the spline interpolates to the last digit."""
         narrowest = self.gaps[1:-1].min()
         return max(1e-20 * self.weights.min() * (narrowest / math.pi) ** (2 * self.order - 1), 1e-250)
 
-    @cached_property
+    @lazy
     def greatest_eigenvalue(self) -> float:
         """Of the kernel, if the sites were even: the least mode of a free beam."""
         power = 2 * self.order

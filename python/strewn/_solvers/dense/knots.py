@@ -15,16 +15,19 @@ from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._data.observations import Pooled, observe
 from strewn._solvers.basis import Basis
+from strewn._solvers.independence import dependent_column
 
-from .engine import dependent_column
 from .regression import chunk_rows
 
 MOST_CANDIDATES = 2000
 DF_INFLATION = 1.2
 
 
-def choose_knots(setting: Any, basis: Basis, pooled: Pooled, workers: int) -> Floats:
-    """The knots for a count, an array or "adaptive", as sites without covariates."""
+def choose_knots(setting: Any, basis: Basis, pooled: Pooled, workers: int) -> Floats | None:
+    """The knots for a count, an array or "adaptive", as sites without covariates.
+
+    None if they were to be picked among sites that the unpenalised terms use up: the exact spline is then the fit.
+    """
     if isinstance(setting, str):
         if setting != "adaptive":
             raise InputError(f'knots must be None, a count, an array of points or "adaptive", not {setting!r}')
@@ -42,6 +45,8 @@ def choose_knots(setting: Any, basis: Basis, pooled: Pooled, workers: int) -> Fl
         group = observe(positions, np.zeros(len(knots)), None, "raise").pooled.group
         knots = knots[np.unique(group, return_index=True)[1]]
     constraints = basis.constraints(knots)
+    if isinstance(setting, str | numbers.Number) and len(pooled.sites) <= constraints.shape[1]:
+        return None
     if len(knots) <= constraints.shape[1] or dependent_column(constraints) is not None:
         raise InputError(
             f"the {len(knots)} distinct knots are too few, or lie on a line or curve: more than "
@@ -73,7 +78,7 @@ def _adaptive_knots(basis: Basis, pooled: Pooled, workers: int) -> Floats:
     candidates, constraints = candidates[order], constraints[order]
     shares = np.linalg.lstsq(constraints[:tied].T, constraints[tied:].T, rcond=None)[0]
 
-    rows, roots = pooled.rows, np.sqrt(pooled.weights / pooled.weights.max())[:, None]
+    rows, roots = pooled.rows, np.sqrt(pooled.relative_weights)[:, None]
     size = np.maximum(np.abs(pooled.values).max(axis=0), np.finfo(float).tiny)
     h = basis.null(rows[:1]).shape[1]
     width = h + len(candidates) - tied + len(size)
@@ -89,7 +94,7 @@ def _adaptive_knots(basis: Basis, pooled: Pooled, workers: int) -> Floats:
     with Progress("selecting knots") as progress:
         map_ranges(fold, len(rows), chunk_rows(width), 1)
     free = np.array(triangle[h:, h:], order="F")
-    scatter = pooled.scatter / pooled.weights.max() / size / size
+    scatter = pooled.scatter / pooled.heaviest / size / size
     chosen, count, status = run_monitored(
         lambda monitor: core.knots_select(free, scatter, pooled.count, h, DF_INFLATION, monitor),
         "selecting knots",

@@ -1,124 +1,118 @@
-"""Penalised regression on knots, accumulated in chunks so that memory is O(knots²)."""
+"""Ridge regression on any features, accumulated in chunks so that memory is O(features²)."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg import blas, solve_triangular
+from scipy.linalg import blas
 
-from strewn._base.checks import binary_size
-from strewn._base.memory import require_memory
-from strewn._base.native import check, core
+from strewn._base.native import core
 from strewn._base.progress import Progress
-from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
-from strewn._data.observations import Pooled
-from strewn._fitting.surface import Request
-from strewn._solvers.basis import Basis
+from strewn._fitting.request import Choice, Request
+from strewn._fitting.scaled import ScaledProblem
 
-from . import engine as dense
+from . import engine
+from .factors import Factors
 
 CHUNK_ENTRIES = 1 << 21
 
 
 def chunk_rows(columns: int) -> int:
     """Enough rows for level-3 BLAS to run at full speed."""
-    return max(256, CHUNK_ENTRIES // columns)
+    return max(256, CHUNK_ENTRIES // max(columns, 1))
 
 
-class Features:
-    """The span of the kernel at the knots, in a basis whose roughness is the sum of squared coefficients."""
+def row_chunks(rows: int, columns: int) -> list[slice]:
+    size = chunk_rows(columns)
+    return [slice(first, min(first + size, rows)) for first in range(0, rows, size)]
 
-    def __init__(self, basis: Basis, knots: Floats, workers: int) -> None:
-        self._basis, self._knots = basis, knots
-        self._constraints = np.asfortranarray(basis.constraints(knots))
-        self._whitener, _ = dense.whiten(lambda: basis.matrix(knots, None, workers), self._constraints, 0.0)
-        self.count = len(knots) - self._constraints.shape[1]
 
-    def at(self, points: Floats, workers: int) -> Floats:
-        """(knots, points) in Fortran order; the last ``count`` rows are the features."""
-        return self._transform(self._basis.matrix(self._knots, points, workers), transposed=False)
-
-    def kernel_coefficients(self, coefficients: Floats) -> Floats:
-        padded = np.zeros((len(self._knots), coefficients.shape[1]), order="F")
-        padded[-self.count :] = coefficients
-        return self._transform(padded, transposed=True)
-
-    def _transform(self, columns: Floats, *, transposed: bool) -> Floats:
-        check(core.knots_transform(self._whitener, self._constraints, transposed, columns), "the fit on knots")
-        return columns
+def in_chunks(work: Callable[[Floats], Floats], points: Floats, columns: int) -> Floats:
+    """``work(points)``, where it needs so many columns for each. In turn, as the BLAS has its own threads."""
+    return np.concatenate([work(points[chunk]) for chunk in row_chunks(len(points), columns)])
 
 
 class Regression:
-    """The normal equations of the features, with the unpenalised functions projected out."""
+    """The normal equations of p features whose roughness is their sum of squared coefficients, with the
+    unpenalised functions projected out. ``scales``, (p,), multiply the features, to weigh some against others.
 
-    def __init__(self, basis: Basis, knots: Floats, pooled: Pooled, workers: int) -> None:
-        require_memory(24.0 * len(knots) ** 2, f"a fit on {len(knots):,} knots", "use fewer knots=")
-        self._basis, self._pooled = basis, pooled
-        self._features = Features(basis, knots, workers)
-        rows = pooled.rows
-        self._heaviest = pooled.weights.max()
-        roots = np.sqrt(pooled.weights / self._heaviest)[:, None]
-        orthonormal, self._triangle = np.linalg.qr(roots * basis.null(rows))
-        values = roots * pooled.values
-        self._trend = orthonormal.T @ values
-        residuals = values - orthonormal @ self._trend
-        # What rounding leaves of data in the null space is no signal to search for.
-        residuals[:, np.abs(residuals).max(axis=0) <= 1e-13 * np.abs(values).max(axis=0)] = 0
-        self._size = size = binary_size(values)
-        residuals /= size
-        self._total = pooled.scatter / self._heaviest / size / size + (residuals**2).sum(axis=0)
+    ``chunks`` gives slices of the problem's rows, each with an array in Fortran order whose last p rows are the
+    features there. The problem's trend must have its weights.
+    """
 
-        p, h = self._features.count, orthonormal.shape[1]
-        others = np.hstack([orthonormal, residuals])
+    def __init__(self, chunks: Iterable[tuple[slice, Floats]], p: int, problem: ScaledProblem) -> None:
+        self._trend, self._count, roots = problem.trend, problem.count, problem.trend.roots
+        values, h = roots[:, None] * problem.values, problem.unpenalised
+        self.total = problem.scatter + np.einsum("ik,ik->k", values, values)  # y'y
+        others = np.hstack([self._trend.orthonormal, values])
         gram, cross = np.zeros((p, p), order="F"), np.zeros((p, others.shape[1]), order="F")
-
-        def add(chunk: slice) -> None:
-            features = self._features.at(rows[chunk], workers)
-            features *= roots[chunk].T
-            core.knots_accumulate(features, others[chunk].T, gram, cross)
-            progress.show(f"{chunk.stop / len(rows):.0%}")
-
         with Progress("fitting on knots") as progress:
-            map_ranges(add, len(rows), chunk_rows(len(knots)), 1)
-        self._overlap, self._moments = cross[:, :h], cross[:, h:]
-        self._gram = blas.dsyrk(-1.0, self._overlap, 1.0, gram, lower=True, overwrite_c=True) if h else gram
+            for chunk, features in chunks if p else ():
+                weighted = features if (roots[chunk] == 1).all() else features * roots[chunk]
+                core.knots_accumulate(weighted, others[chunk].T, gram, cross)
+                progress.show(f"{chunk.stop / len(others):.0%}")
+        self._overlap, self.moments = cross[:, :h], cross[:, h:]  # with the trend, and X'y
+        self.lengths = gram.diagonal().copy()  # squared, before the projection
+        self.gram = blas.dsyrk(-1.0, self._overlap, 1.0, gram, lower=True, overwrite_c=True) if h and p else gram
 
-    def _copy_gram(self) -> Floats:
-        return self._gram.copy(order="F")
+    def scaled_gram(self, scales: Floats | None) -> Floats:
+        if scales is None:
+            return self.gram.copy(order="F")
+        gram = self.gram * scales
+        gram *= scales[:, None]
+        return gram
 
-    def _solve_triangle(self, columns: Floats, trans: str) -> Floats:
-        return solve_triangular(self._triangle, columns, trans, check_finite=False) if len(columns) else columns
-
-    def solve(self, request: Request) -> dense.Solution:
-        p = self._features.count
-        ridge = dense.solve(
-            self._copy_gram,
+    def solve(self, request: Request, scales: Floats | None = None) -> engine.DenseFit:
+        """The coefficients are of the features as given, and the roughness of the scaled ones."""
+        (p, k), h = self.moments.shape, self._overlap.shape[1]
+        if not p:
+            return engine.DenseFit(np.empty((0, k)), np.zeros((h, k)), np.zeros(k), Choice(np.ones(k)))
+        factors = 1 if scales is None else scales[:, None]
+        ridge = engine.solve(
+            lambda: self.scaled_gram(scales),
             np.empty((p, 0)),
-            self._moments,
+            factors * self.moments,
             np.ones(p),
-            request.in_units(self._heaviest),
-            count=self._pooled.count,
-            scatter=self._total,
-            ridge_unpenalised=len(self._triangle),
+            request,
+            count=self._count,
+            scatter=self.total,
+            ridge_unpenalised=h,
         )
-        slopes, search = ridge.kernel * self._size, ridge.search
-        weight = self._heaviest * self._size**2
-        return dense.Solution(
-            self._features.kernel_coefficients(slopes),
-            self._solve_triangle(self._trend - self._overlap.T @ slopes, "N"),
-            ridge.smoothing * self._heaviest,
-            (slopes**2).sum(axis=0),
-            ridge.df,
-            None if search is None else replace(search.in_units(self._heaviest), gcv=search.gcv * weight),
-        )
+        slopes = factors * ridge.coefficients
+        null = self._trend.from_orthonormal(-self._overlap.T @ slopes)
+        return engine.DenseFit(slopes, null, (ridge.coefficients**2).sum(axis=0), ridge.choice)
 
-    def posterior(self, smoothing: Floats) -> dense.Posterior:
-        p = self._features.count
-        return dense.Posterior(self._copy_gram, np.empty((p, 0)), np.ones(p), smoothing / self._heaviest)
+    def posterior(self, smoothing: Floats, scales: Floats | None = None) -> "RidgePosterior":
+        return RidgePosterior(self, smoothing, scales)
 
-    def variance(self, posterior: dense.Posterior, points: Floats, workers: int) -> Floats:
-        """The posterior variance over sigma² at a chunk of points, (m, k)."""
-        trend = self._solve_triangle(self._basis.null(points).T, "T")
-        features = self._features.at(points, workers)[-self._features.count :] - self._overlap @ trend
-        penalised = posterior.explained(features, np.empty((len(points), 0)))
-        return (penalised + (trend**2).sum(axis=0)[:, None]) / self._heaviest
+    def project(self, features: Floats, null: Floats) -> tuple[Floats, Floats]:
+        """The projected features, (p, m), and the orthonormal trend, (h, m), at other points."""
+        trend = self._trend.orthonormal_at(null)
+        return features - self._overlap @ trend, trend
+
+    @property
+    def unpenalised(self) -> int:
+        return self._overlap.shape[1]
+
+
+class RidgePosterior:
+    """At a smoothing for each of k responses."""
+
+    def __init__(self, regression: Regression, smoothing: Floats, scales: Floats | None) -> None:
+        self._regression, self._smoothing, self._scales, p = regression, smoothing, scales, len(regression.gram)
+        self._factors = None
+        if p:
+            self._factors = Factors(lambda: regression.scaled_gram(scales), np.empty((p, 0)), np.ones(p), smoothing)
+
+    def variance(self, features: Floats, null: Floats) -> Floats:
+        """Over that of an observation of weight 1, (m, k), from the features (p, m) and null functions (m, h)."""
+        features, trend = self._regression.project(features, null)
+        variance = np.outer((trend**2).sum(axis=0), np.ones(len(self._smoothing)))
+        if self._factors is not None:
+            scaled = features if self._scales is None else self._scales[:, None] * features
+            variance += self._factors.explained(scaled, np.empty((len(null), 0)))
+        return variance
+
+    def df(self) -> Floats:
+        df = np.full(len(self._smoothing), float(self._regression.unpenalised))
+        return df if self._factors is None else df + (1 - self._smoothing * self._factors.residual_rates()).sum(axis=0)

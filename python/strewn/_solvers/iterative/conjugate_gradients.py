@@ -1,28 +1,36 @@
-"""Conjugate gradients for (K + ρW⁻¹)c + Tβ = y with T'c = 0, where products with K are multipole sums.
+"""Conjugate gradients for (K + ρW⁻¹)c + Tβ = y with T'c = 0, where products with K are fast and inexact.
 
-Vectors are rows here: k right-hand sides are (k, n), with the sites in the order of their quadtree.
+Vectors are rows here: k right-hand sides are (k, n), with the sites in the order of the operator.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from strewn._base.errors import SolverError
-from strewn._base.memory import available_bytes
 from strewn._base.progress import Progress
-from strewn._base.records import lazy
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
-from strewn._bases.multipole import KERNEL_CONSTANT, KernelMatrix, Quadtree, columns_at_once
+from strewn._fitting.trend import Trend
+from strewn._solvers.dense.exact import RESIDUAL_TOLERANCE
 
+from .local_splines import CORNERS
 from .preconditioner import MultiscaleBasis
 
-BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
 MOST_ITERATIONS = 500
 _EPS = float(np.finfo(float).eps)
-_CROWD = 400
-_MOST_STORED_BYTES = 2.5e9
+
+# None of these sets the accuracy, which is checked on the true residual. They trade iterations against the cost of
+# each, and come from trials on the layouts of tests/iterative.
+_PRODUCT_SHARE = 0.2  # of the residual allowed, that one inexact product may use up
+_HARMLESS_SHARE = 0.01  # of the present residual's white level: a product's error that keeps directions conjugate
+_PEAK_OVER_RMS = 8  # of white noise, with room to spare: it is about 5 among a million values
+_DIVERGED = 1e8  # a rise of the residual, over its least, which shows that rounding has made the equations indefinite
+_EXCUSED, _EXCUSED_IF_STALLED = 2, 100  # residuals, in units of the usual rounding, that count as converged
+# A better preconditioner costs some tens of iterations. It is built if, after so many, the last few have gained
+# less than a factor, and the residual is still so many times its goal.
+_PATIENCE, _RECENT, _GOOD_GAIN, _FAR = 12, 8, 64, 100
+_ROUNDINGS_OF_A_VALUE = 8  # in forming one residual
 
 
 def dots(a: Floats, b: Floats) -> Floats:
@@ -39,7 +47,7 @@ class State(NamedTuple):
     sums: Floats  # (k, n), K times them
 
 
-class Goal(NamedTuple):
+class Tolerance(NamedTuple):
     """The largest residual allowed, for each of k right-hand sides: ``absolute``, or ``relative`` times the
     root mean square of the noise that the fit leaves, whichever is more."""
 
@@ -49,38 +57,36 @@ class Goal(NamedTuple):
     emphasis: Floats | float = 1.0  # multiplies each site's residual and noise
     in_energy: bool = False  # judge the residual as white noise of the same energy, which is all that sums feel
 
-    def of(self, rows: slice | Ints) -> "Goal":
-        return Goal(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis, self.in_energy)
+    def of(self, rows: slice | Ints) -> "Tolerance":
+        return Tolerance(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis, self.in_energy)
 
 
-class Sites:
+class Operator(Protocol):
+    """The kernel among the sites, which it has put in an order that suits it."""
+
+    order: Ints
+    points: Floats  # (n, d), in that order
+    rows_at_once: int  # how many products to take together
+    rounding: float  # of a product, in units of eps times the length of the coefficients
+
+    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        """(k, n) to (k, n), within the absolute tolerance of each row."""
+
+
+class Sites(NamedTuple):
     """What the equations share at every smoothing. ``null`` starts with the plane's three columns."""
 
-    def __init__(self, sites: Floats, weights: Floats, null: Floats, workers: int) -> None:
-        self._tree = Quadtree(sites, _CROWD)
-        self.order, self.points, self.workers = self._tree.order, self._tree.sites, workers
-        self.weights, self.null = weights[self.order], null[self.order]
+    kernel: Operator
+    weights: Floats
+    null: Floats
+    workers: int
 
-    @lazy
-    def kernel(self) -> KernelMatrix:
-        spare = (available_bytes() - BYTES_A_SITE * len(self.points)) / 2
-        return KernelMatrix(self._tree, min(spare, _MOST_STORED_BYTES), self.workers)
+    @property
+    def points(self) -> Floats:
+        return self.kernel.points
 
-
-class Trend:
-    """Weighted least squares on the unpenalised functions."""
-
-    def __init__(self, null: Floats, weights: Floats) -> None:
-        self._factor = np.linalg.qr(np.sqrt(weights)[:, None] * null, mode="r")
-        self.rows = np.einsum("gh,ig->hi", solve_triangular(self._factor, np.eye(null.shape[1])), null, order="C")
-        self._duals = self.rows * weights
-
-    def removed_from(self, vectors: Floats) -> Floats:
-        return vectors - np.einsum("kh,hi->ki", np.einsum("ki,hi->kh", vectors, self._duals), self.rows)
-
-    def coefficients(self, vectors: Floats) -> Floats:
-        """(h, k)"""
-        return solve_triangular(self._factor, np.einsum("ki,hi->hk", vectors, self._duals))
+    def trend(self, interpolates: bool) -> Trend:
+        return Trend(self.null, None if interpolates else self.weights)
 
 
 class Preconditioner:
@@ -112,12 +118,12 @@ class System:
         self.nuggets = smoothing / sites.weights
         self.iterations = 0  # the most that any right-hand side has taken
         basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers)
-        self.precondition = self._best = Preconditioner(basis, trend.rows[3:], sites.weights)
+        self.precondition = self._best = Preconditioner(basis, trend.functions[CORNERS:], sites.weights)
 
     def residuals(self, values: Floats, state: State) -> Floats:
-        return self.trend.removed_from(values - state.sums - self.nuggets * state.coefficients)
+        return self.trend.removed_from_rows(values - state.sums - self.nuggets * state.coefficients)
 
-    def solve(self, values: Floats, goal: Goal, earlier: list[State], progress: Progress) -> State:
+    def solve(self, values: Floats, goal: Tolerance, earlier: list[State], progress: Progress) -> State:
         """Meet the goal, or come as near as rounding allows, starting from the best blend of earlier solutions."""
         state = self._blend(values, earlier)
 
@@ -125,8 +131,15 @@ class System:
             some = State(state.coefficients[part], state.sums[part])
             self._refine(values[part], some, goal.of(part), progress)
 
-        map_ranges(solve_some, len(values), columns_at_once(values.shape[1]), 1)
+        map_ranges(solve_some, len(values), self.sites.kernel.rows_at_once, 1)
         return state
+
+    def solve_closely(self, values: Floats, tol: float, earlier: list[State]) -> State:
+        """To within ``tol`` of each row's range."""
+        ranges = np.ptp(values, axis=1)
+        with Progress("solving") as progress:
+            goal = Tolerance(tol * ranges, np.zeros_like(ranges), RESIDUAL_TOLERANCE * ranges)
+            return self.solve(values, goal, earlier, progress)
 
     def _blend(self, values: Floats, earlier: list[State]) -> State:
         blend = State(np.zeros(values.shape), np.zeros(values.shape))
@@ -139,7 +152,7 @@ class System:
             blend.coefficients[j], blend.sums[j] = np.einsum("a,ai->i", mix, basis), np.einsum("a,ai->i", mix, sums)
         return blend
 
-    def _refine(self, values: Floats, state: State, goal: Goal, progress: Progress) -> None:
+    def _refine(self, values: Floats, state: State, goal: Tolerance, progress: Progress) -> None:
         """Iterate, and start again from the true residual until that is small enough."""
         coefficients, sums = state
         sizes = np.maximum(largest(goal.emphasis * values), np.finfo(float).tiny)
@@ -147,13 +160,15 @@ class System:
         while len(rows):
             used = self._iterate(values, state, rows, goal, used, progress)
             allowed = self._allowed(goal.of(rows), coefficients[rows])
-            rounding = _rounding(sizes[rows], coefficients[rows])
+            rounding = self._rounding(sizes[rows], coefficients[rows])
             # The last factor keeps the roughness accurate under heavy smoothing, when the sums are tiny.
-            tolerance = 0.2 * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
+            tolerance = (
+                _PRODUCT_SHARE * np.maximum(allowed, rounding) * np.minimum(largest(sums[rows]) / sizes[rows], 1)
+            )
             sums[rows] = self.sites.kernel.times(coefficients[rows], tolerance)
             missed = self._measure(goal, self.residuals(values[rows], State(coefficients[rows], sums[rows])))[0]
             stalled = ~(missed < before[rows] / 2)
-            excused = np.minimum(np.where(stalled, 100, 2) * rounding, goal.bearable[rows])
+            excused = np.minimum(np.where(stalled, _EXCUSED_IF_STALLED, _EXCUSED) * rounding, goal.bearable[rows])
             short = ~(missed <= np.maximum(allowed, excused))
             if (short & (stalled | (used >= MOST_ITERATIONS))).any():
                 raise SolverError(
@@ -165,7 +180,7 @@ class System:
             rows = rows[short]
         self.iterations = max(self.iterations, used)
 
-    def _iterate(self, values: Floats, state: State, rows: Ints, goal: Goal, used: int, progress: Progress) -> int:
+    def _iterate(self, values: Floats, state: State, rows: Ints, goal: Tolerance, used: int, progress: Progress) -> int:
         """Conjugate gradients on some rows, in the flexible form that bears inexact products."""
         coefficients, sums = state
         current = coefficients[rows]
@@ -175,17 +190,19 @@ class System:
         history: list[float] = []
         while len(rows) and used < MOST_ITERATIONS:
             missed, step = self._measure(goal, residuals)
-            allowed = np.maximum(self._allowed(goal.of(rows), current), _rounding(sizes[rows], current))
+            allowed = np.maximum(self._allowed(goal.of(rows), current), self._rounding(sizes[rows], current))
             if not (going := missed > allowed / 2).all():
                 rows, current, residuals = rows[going], current[going], residuals[going]
                 direction, image = direction[going], image[going]
                 continue
             history.append(np.max(missed / allowed))
-            if history[-1] > 1e8 * min(history):  # rounding has made the equations indefinite
+            if history[-1] > _DIVERGED * min(history):
                 break
             progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
             if self._best is self.precondition and _is_slow(history):
-                self._best = Preconditioner(self._best.basis.with_ghosts(), self.trend.rows[3:], self.sites.weights)
+                self._best = Preconditioner(
+                    self._best.basis.with_ghosts(), self.trend.functions[CORNERS:], self.sites.weights
+                )
                 direction = image = np.zeros(residuals.shape)
                 step = None
             step = self._best(residuals) if step is None else step
@@ -194,9 +211,9 @@ class System:
                 allowed = np.maximum(allowed, self._allowed(goal.of(rows), current + direction))
             # The errors of a product are rough, so the preconditioner magnifies them far more than a smooth
             # residual. They must be small in its norm, or they spoil the conjugacy.
-            harmless = 0.01 * self._white_level(residuals, step)
-            product = self.sites.kernel.times(direction, np.minimum(0.2 * allowed, harmless))
-            image = self.trend.removed_from(product + self.nuggets * direction)
+            harmless = _HARMLESS_SHARE * self._white_level(residuals, step)
+            product = self.sites.kernel.times(direction, np.minimum(_PRODUCT_SHARE * allowed, harmless))
+            image = self.trend.removed_from_rows(product + self.nuggets * direction)
             length = _ratio(dots(direction, residuals), dots(direction, image))
             current += length * direction
             coefficients[rows] = current
@@ -205,18 +222,23 @@ class System:
             used += 1
         return used
 
-    def _measure(self, goal: Goal, residuals: Floats) -> tuple[Floats, Floats | None]:
+    def _measure(self, goal: Tolerance, residuals: Floats) -> tuple[Floats, Floats | None]:
         """The size of the residuals, and their preconditioned form if that was needed."""
         if not goal.in_energy:
             return largest(goal.emphasis * residuals), None
         step = self._best(residuals)
-        return 8 * self._white_level(residuals, step), step
+        return _PEAK_OVER_RMS * self._white_level(residuals, step), step
 
     def _white_level(self, residuals: Floats, step: Floats) -> Floats:
         """The root mean square of white noise with the same energy."""
         return np.sqrt(np.abs(dots(step, residuals)) / max(self.precondition.basis.trace, 1e-300))
 
-    def _allowed(self, goal: Goal, coefficients: Floats) -> Floats:
+    def _rounding(self, sizes: Floats, coefficients: Floats) -> Floats:
+        """The usual residual left by rounding. Close sites with unlike values raise it, by huge coefficients."""
+        lengths = np.sqrt(dots(coefficients, coefficients))
+        return _EPS * (_ROUNDINGS_OF_A_VALUE * sizes + self.sites.kernel.rounding * lengths)
+
+    def _allowed(self, goal: Tolerance, coefficients: Floats) -> Floats:
         if not goal.relative.any():
             return goal.absolute
         noise = goal.emphasis * self.nuggets * coefficients
@@ -225,12 +247,7 @@ class System:
 
 def _is_slow(history: list[float]) -> bool:
     """Whether a residual still far from its goal falls so slowly that a better preconditioner will repay its cost."""
-    return len(history) > 12 and history[-1] > max(history[-9] / 64, 100)
-
-
-def _rounding(sizes: Floats, coefficients: Floats) -> Floats:
-    """The usual residual left by rounding. Close sites with unlike values have huge coefficients, which raise it."""
-    return _EPS * (8 * sizes + KERNEL_CONSTANT / 4 * np.sqrt(dots(coefficients, coefficients)))
+    return len(history) > _PATIENCE and history[-1] > max(history[-1 - _RECENT] / _GOOD_GAIN, _FAR)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

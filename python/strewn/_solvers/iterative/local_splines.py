@@ -7,7 +7,7 @@ import numpy as np
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
-from strewn._bases.multipole import Quadtree
+from strewn._data.quadtree import Quadtree
 
 CORNERS = 3
 _SEARCH_CROWD = 128
@@ -73,8 +73,12 @@ class Hierarchy:
         self._corners = reference_triangle(self.centroids) + 1
         self._geometry = (self._corners, tree.boxes.T, tree.centres.T, tree.widths, tree.sites.T)
         self.ranks, spacings = self._rank()
-        handicaps = np.maximum(spacings, 1e-12) ** -reach
-        self._search = (self.ranks, handicaps, *core.iterative_earliest(tree.boxes.T, self.ranks, handicaps))
+        distance_factors = np.maximum(spacings, 1e-12) ** -reach
+        self._search = (
+            self.ranks,
+            distance_factors,
+            *core.iterative_earliest(tree.boxes.T, self.ranks, distance_factors),
+        )
 
     def voids(self) -> Floats:
         return self._tree.voids()

@@ -12,13 +12,14 @@ from strewn._base.types import Floats, Ints
 
 from .local_splines import CORNERS, Clusters, Hierarchy, cluster
 
-_NEIGHBOURS = 24
-_SLOPE_NEIGHBOURS = 9
-_COARSENESS = 1.0
-_REACH = 1.0
+# These trade the set-up against iterations, and come from trials on the layouts of tests/iterative.
+_NEIGHBOURS = 24  # in each contrast
+_SLOPE_NEIGHBOURS = 9  # that give a cluster's slope
+_COARSENESS = 1.0  # a cluster's inertia over the smoothing: at 1, the surface bends across it by about the noise
+_REACH = 1.0  # see Hierarchy
 # Far neighbours pull each cluster's slope a little towards theirs. Among this many sites those pulls add up and
 # slow the solve, so the neighbours are then the nearest, and the corners count only where those fix no slope.
-_MANY_SITES, _CORNER_DOUBT = 200_000, 1e3
+_MANY_SITES, _CORNER_NUGGET = 200_000, 1e3
 _ROWS_A_TASK = 1 << 13
 _MOST_GHOSTS = 30_000
 
@@ -79,9 +80,9 @@ class MultiscaleBasis:
         """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
         labels, count = hierarchy.labels, len(hierarchy.totals)
         shared = np.flatnonzero(np.bincount(labels) > 1)
-        doubt = _CORNER_DOUBT * (len(sites) > _MANY_SITES) * (hierarchy.ranks <= CORNERS)
+        extra_nuggets = _CORNER_NUGGET * (len(sites) > _MANY_SITES) * (hierarchy.ranks <= CORNERS)
         hierarchy = copy.copy(hierarchy)
-        hierarchy.nuggets = hierarchy.nuggets + doubt
+        hierarchy.nuggets = hierarchy.nuggets + extra_nuggets
         columns, slopes, _ = hierarchy.splines(
             hierarchy.centroids[shared], _SLOPE_NEIGHBOURS, self._workers, derivative=1
         )

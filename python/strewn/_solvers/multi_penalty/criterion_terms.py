@@ -64,8 +64,9 @@ class Scores:
         raise NotImplementedError
 
     def derivatives(self) -> tuple[Sums, Sums]:
-        slopes, bends = self._derivatives()
-        return slopes, Sums(*((bend + bend.T) / 2 + np.diag(slope) for slope, bend in zip(slopes, bends, strict=True)))
+        """The gradients and the Hessians."""
+        gradients, rest = self._derivatives()
+        return gradients, Sums(*((part + part.T) / 2 + np.diag(own) for own, part in zip(gradients, rest, strict=True)))
 
 
 class RidgeScores(Scores):

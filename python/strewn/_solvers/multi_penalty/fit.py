@@ -11,52 +11,46 @@ from strewn._base.errors import InputError, SolverError
 from strewn._base.progress import Progress
 from strewn._base.types import Floats
 from strewn._data.observations import Pooled
-from strewn._fitting.families import Family, working_weights
-from strewn._fitting.surface import Request, Search, read_request
-from strewn._solvers.dense.surface import require_accuracy
+from strewn._fitting.criteria import CRITERIA
+from strewn._fitting.families import FAMILIES, Family, working_weights
+from strewn._fitting.request import Request, Search, read_request
+from strewn._fitting.road import leaves_no_choice, require_df, trend_alone
+from strewn._fitting.scaled import Units
+from strewn._solvers.dense.exact import checked_residuals
 
-from .design import Design, Problem, Solved
-from .newton import Criterion, Descent
+from .design import Design
+from .equations import PartsEquations, PartsSolution, pose
+from .newton import Descent, Objective
 
 MOST_STEPS = 60
 MOST_REWEIGHTINGS = 100
 FREE_REWEIGHTINGS = 25  # after these the smoothing's steps shrink, in case it is going round in a circle
 
 
-class Wanted(NamedTuple):
+class PartsRequest(NamedTuple):
     request: Request
     given: Floats | None  # (parts,) in the user's units, if the rule is "fixed"
 
 
-def read_smoothings(smoothing: Any, df: Any, names: Sequence[str]) -> Wanted:
+def read_smoothings(smoothing: Any, df: Any, names: Sequence[str]) -> PartsRequest:
     """A rule, one number for all the parts, or a number for each: in order, or by name."""
     several = isinstance(smoothing, Mapping | list | tuple) or getattr(smoothing, "ndim", 0) > 0
     if not several or df is not None:
         request = read_request(smoothing, df)
-        return Wanted(request, np.full(len(names), request.target) if request.rule == "fixed" else None)
+        return PartsRequest(request, np.full(len(names), request.target) if request.rule == "fixed" else None)
     if len(smoothing) != len(names) or (isinstance(smoothing, Mapping) and set(smoothing) != set(names)):
         raise InputError(f"smoothing needs one number, or one for each of these {len(names)} parts: {list(names)}")
     entries = [smoothing[name] for name in names] if isinstance(smoothing, Mapping) else smoothing
     given = np.array([real_number(entry, "each smoothing", zero=True) for entry in entries])
     if given.any() and not given.all():
         raise InputError("smoothing must be positive for every part, or 0 for all of them")
-    return Wanted(Request("fixed", float(given.max(initial=0))), given)
+    return PartsRequest(Request("fixed", float(given.max(initial=0))), given)
 
 
-def mix_of(smoothing: Floats, problem: Problem) -> tuple[Floats, float]:
-    """The mix and ρ for smoothings on the parts' own kernels. An interpolant has parts of equal size."""
-    if not len(smoothing):
-        return smoothing, 1.0
-    if not smoothing.all():
-        return 1 / problem.sizes, 0.0
-    logs = np.log(smoothing) - np.log(problem.sizes)
-    return np.exp(logs.min() - logs) / problem.sizes, float(np.exp(np.clip(logs.min(), -230, 230)))
-
-
-class Outcome(NamedTuple):
+class ResponseFit(NamedTuple):
     """In the units of the data and of the parts' own kernels."""
 
-    solved: Solved
+    solution: PartsSolution
     smoothing: Floats  # (parts,)
     linear: Floats  # (u,) the linear predictor
     part_df: Floats | None  # (parts,) after a search
@@ -64,65 +58,100 @@ class Outcome(NamedTuple):
     iterations: int
 
 
+def fit_parts(
+    design: Design, pooled: Pooled, family: str, wanted: PartsRequest, inflation: float
+) -> tuple[dict[str, Any], list[ResponseFit]]:
+    """The fields of a PartsSurface but for its data, centres, fitted values and rss; and each response's fit."""
+    fitter = Fitter(design, FAMILIES[family], wanted, inflation)
+    fits = [fitter.fit(pooled, response) for response in range(pooled.values.shape[1])]
+    units = design.units[:, None]
+    smoothing = np.column_stack([fit.smoothing for fit in fits]) * units
+    searches = [fit.search for fit in fits if fit.search is not None]
+    curves = (np.hstack([getattr(one, name) for one in searches]) for name in ("smoothing", "gcv", "df", "at_limit"))
+    known = [design.null.shape[1] + fit.part_df.sum() for fit in fits if fit.part_df is not None]
+    by_part = zip(*(fit.solution.coefficients for fit in fits), strict=True)
+    fields = {
+        "solver": "dense" if design.exact else "knots",
+        "iterations": max(fit.iterations for fit in fits),
+        "smoothing": smoothing if wanted.given is None else np.outer(wanted.given, np.ones(len(fits))),
+        "roughness": np.column_stack([fit.solution.roughness for fit in fits]) / units,
+        "known_df": np.array(known) if len(known) == len(fits) else None,
+        "search": Search(wanted.request.rule, *curves) if len(searches) == len(fits) else None,
+        "family": family,
+        "coefficients": tuple(np.concatenate(own, 2) for own in by_part),
+        "null_coefficients": np.column_stack([fit.solution.null for fit in fits]),
+    }
+    return fields, fits
+
+
 class Fitter:
-    def __init__(self, design: Design, family: Family, wanted: Wanted, inflation: float) -> None:
-        self._design, self._family, self._request = design, family, wanted.request
-        self._criterion = Criterion(wanted.request.rule == "gml", family.reweights, inflation)
-        units = np.array([part.basis.unit for part in design.parts])
-        self._given = units if not len(units) else None
-        if wanted.given is not None:
-            with np.errstate(over="ignore"):
-                self._given = np.clip(wanted.given / units, 1e-300 * wanted.given.all(), 1e300)
-        if self._request.interpolates and len(units) and family.reweights:
+    """Takes the road's steps one response at a time, since each has its own mix of parts."""
+
+    def __init__(self, design: Design, family: Family, wanted: PartsRequest, inflation: float) -> None:
+        if wanted.request.interpolates and design.parts and family.reweights:
             raise InputError("only the Gaussian family can interpolate; give a positive smoothing")
-        if not len(units):
-            self._request.require_df_within(design.null.shape[1], design.null.shape[1])
-        design.require_room(search=self._given is None)
+        design.require_room(search=wanted.given is None and bool(design.parts))
+        self._design, self._family = design, family
+        self._request = wanted.request.settle(design.null.shape[1], design.most_df)
+        # A request for df keeps the ratios that GCV chooses.
+        self._objective = Objective(self._request.criterion or CRITERIA["gcv"], family.reweights, inflation)
+        self._given = wanted.given
+        if wanted.given is None and (self._request.interpolates or not design.parts):
+            self._given = np.zeros(len(design.parts))
         if family.reweights:
             design.keep_features()
 
-    def fit(self, pooled: Pooled, response: int) -> Outcome:
-        values = pooled.values[:, response]
+    def fit(self, pooled: Pooled, response: int) -> ResponseFit:
         with Progress("choosing the smoothing") as progress:
             if self._family.reweights:
-                return self._reweighted(values, pooled.weights, pooled.count, progress)
-            return self._gaussian(values, pooled.weights, pooled.scatter[response], pooled.count, progress)
+                return self._reweighted(pooled.values[:, response], pooled.weights, pooled.count, progress)
+            return self._gaussian(pooled, response, progress)
 
-    def _solve(self, problem: Problem, smoothing: Floats) -> tuple[Solved, Floats]:
-        """A request for df keeps the ratios of the smoothings, and scales them all."""
-        mix, rho = mix_of(smoothing, problem)
-        if self._request.rule != "df":
-            return problem.solve(mix, Request("fixed", rho)), smoothing
-        solved = problem.solve(mix, self._request)
-        return solved, smoothing * (solved.engine.smoothing[0] / rho)
+    def _solve(self, equations: PartsEquations, smoothing: Floats) -> tuple[PartsSolution, Floats]:
+        """A request for df scales all the smoothings by one factor."""
+        mix, rho = equations.mix_of(smoothing)
+        if self._request.rule != "df" or leaves_no_choice(equations.problem, self._design.most_df):
+            return equations.solve(mix, Request("fixed", rho)), smoothing
+        solution = equations.solve(mix, self._request)
+        require_df(solution.engine.choice, self._request)
+        return solution, smoothing * (solution.engine.choice.smoothing[0] / rho)
 
-    def _gaussian(self, values: Floats, weights: Floats, scatter: float, count: int, progress: Progress) -> Outcome:
-        heaviest = weights.max()
-        size = np.ldexp(1.0, np.frexp(max(np.abs(values).max(), np.sqrt(scatter / heaviest)))[1])
-        problem = self._design.problem(weights / heaviest, values / size, scatter / heaviest / size / size, count)
+    def _gaussian(self, pooled: Pooled, response: int, progress: Progress) -> ResponseFit:
+        design, units = self._design, Units.of(pooled, 1.0)
+        units = units._replace(value=units.value[[response]])
+        (size,), (scatter,) = units.value, units.squares_in(pooled.scatter[[response]])
+        data = pooled.values[:, response] / size, pooled.relative_weights, scatter, pooled.count
+        equations = pose(design, *data, interpolates=self._request.interpolates)
         steps, part_df, search = 1, None, None
         if self._given is not None:
-            solved, smoothing = self._solve(problem, self._given / heaviest)
+            solution, smoothing = self._solve(equations, design.own_smoothing(self._given, units.weight))
         else:
-            descent = Descent(self._criterion, problem)
-            while steps < MOST_STEPS and descent.step(problem):
+            descent = Descent(self._objective, equations)
+            while steps < MOST_STEPS and descent.step(equations):
                 progress.show(f"step {(steps := steps + 1)}")
-            solved, smoothing = self._solve(problem, np.exp(-descent.logs))
+            solution, smoothing = self._solve(equations, np.exp(-descent.logs))
             if self._request.rule != "df" and steps < MOST_STEPS:
                 part_df = descent.part_df
-            mix, rho = mix_of(smoothing if smoothing.all() else np.exp(-descent.logs), problem)
-            curve = solved.engine.search or problem.solve(mix, Request("gcv")).engine.search
-            if curve is not None:
-                search = replace(curve.in_units(1 / rho), rule=self._request.rule, gcv=curve.gcv * heaviest * size**2)
-        linear = self._design.fitted(solved)
-        if self._design.exact:
-            residuals = solved.engine.smoothing * solved.engine.kernel / problem.weights[:, None]
-            require_accuracy(linear[:, None], problem.values[:, None], residuals, problem.weights)
-        coefficients = [size * own for own in solved.coefficients]
-        solved = Solved(coefficients, size * solved.null, size**2 * solved.roughness, solved.engine)
-        return Outcome(solved, smoothing * heaviest, size * linear, part_df, search, steps)
+            search = self._common_search(equations, solution, smoothing)
+            search = replace(search, gcv=units.squares_out(search.gcv))
+        linear = design.fitted(solution.coefficients, solution.null)
+        if design.exact:
+            checked_residuals(solution.engine, linear[:, None] - equations.problem.trend_values, equations.problem)
+        coefficients = [size * own for own in solution.coefficients]
+        solution = PartsSolution(coefficients, size * solution.null, size**2 * solution.roughness, solution.engine)
+        return ResponseFit(solution, units.smoothing_out(smoothing), size * linear, part_df, search, steps)
 
-    def _reweighted(self, values: Floats, weights: Floats, count: int, progress: Progress) -> Outcome:
+    def _common_search(self, equations: PartsEquations, solution: PartsSolution, smoothing: Floats) -> Search:
+        """The GCV curve as all the smoothings are scaled by one factor, which stands in the place of the smoothing."""
+        if leaves_no_choice(equations.problem, self._design.most_df):
+            curve, rho = trend_alone(equations.problem, self._request).search, 1.0
+        else:
+            mix, rho = equations.mix_of(smoothing)
+            curve = solution.engine.choice.search or equations.solve(mix, Request("gcv")).engine.choice.search
+        assert curve is not None
+        return replace(curve, rule=self._request.rule, smoothing=curve.smoothing / rho)
+
+    def _reweighted(self, values: Floats, weights: Floats, count: int, progress: Progress) -> ResponseFit:
         """Each working problem gives one step for the smoothing, and one for the linear predictor."""
         family, descent = self._family, None
         linear = family.start(values, weights)
@@ -130,16 +159,18 @@ class Fitter:
             progress.show(f"step {iteration}")
             variance = working_weights(family, linear)
             working = linear + (values - family.mean(linear)) / variance
-            problem = self._design.problem(weights * variance, working, 0.0, count)
-            moved = False
+            equations, moved = pose(self._design, working, weights * variance, 0.0, count), False
             if self._given is None:
-                descent = descent or Descent(self._criterion, problem)
-                moved = descent.step(problem, 20 * 0.6 ** max(iteration - FREE_REWEIGHTINGS, 0))
-            solved, smoothing = self._solve(problem, np.exp(-descent.logs) if descent else self._given)  # type: ignore[arg-type]
-            change = self._design.fitted(solved) - linear
+                descent = descent or Descent(self._objective, equations)
+                moved = descent.step(equations, 20 * 0.6 ** max(iteration - FREE_REWEIGHTINGS, 0))
+                smoothing = np.exp(-descent.logs)
+            else:
+                smoothing = self._design.own_smoothing(self._given, 1.0)
+            solution, smoothing = self._solve(equations, smoothing)
+            change = self._design.fitted(solution.coefficients, solution.null) - linear
             if not moved and np.abs(change).max() < 1e-5 * (1 + np.abs(linear).max()):
                 part_df = descent.part_df if descent and self._request.rule != "df" else None
-                return Outcome(solved, smoothing, linear + change, part_df, None, iteration)
+                return ResponseFit(solution, smoothing, linear + change, part_df, None, iteration)
             # Full steps overshoot where the weights are small. A row that is all but certain may go further.
             limit = np.maximum(3, np.abs(linear) * (variance < 1e-3 * variance.max()) * (change * linear > 0))
             linear = linear + np.clip(change, -limit, limit)

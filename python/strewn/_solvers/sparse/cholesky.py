@@ -3,10 +3,10 @@
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.errors import TooLargeError
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
@@ -70,7 +70,7 @@ class Factor:
     b: int
     panels: Floats
 
-    @cached_property
+    @lazy
     def log_determinant(self) -> float:
         """Of the matrix, not of L."""
         return float(core.sparse_log_determinant(self.b, self.symbolic.tree.T, self.panels))

@@ -1,7 +1,7 @@
 """Conjugate gradients with the preconditioners of Stone (1988, chapter 4)."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_array
 
 from strewn._base.errors import InputError, SolverError
 from strewn._base.memory import require_memory
@@ -24,7 +24,6 @@ def conjugate_gradients(
     preconditioner: str,
     tol: float,
     *,
-    start: Floats | None = None,
     max_iterations: int = 10_000,
     coordinates: Floats | None = None,
 ) -> tuple[Floats, int]:
@@ -37,8 +36,6 @@ def conjugate_gradients(
         raise InputError(f"preconditioner must be one of {', '.join(PRECONDITIONERS)}, not {preconditioner!r}")
     blocks = pattern.checked_blocks(blocks)
     pattern.check_vectors(rhs, blocks.shape[1])
-    if start is not None and start.shape != rhs.shape:
-        raise InputError(f"start must have shape {rhs.shape}, not {start.shape}")
     preparation = _INCOMPLETE_BYTES * pattern.sites * blocks.shape[1] if preconditioner == "ic" else 0
     require_memory(preparation + 2 * blocks.nbytes + 32 * rhs.size, _TASK, "use fewer sites")
     order: Ints | slice = slice(None)
@@ -51,8 +48,6 @@ def conjugate_gradients(
     sizes = np.ldexp(1.0, np.frexp(np.abs(columns).max(axis=(1, 2), keepdims=True))[1] - 1)
     columns = np.ascontiguousarray(columns / sizes)
     x = np.zeros_like(columns)
-    if start is not None:
-        x[:] = np.atleast_3d(start)[order].transpose(2, 0, 1) / sizes
     matrix = PRECONDITIONERS.index(preconditioner), pattern.indptr, pattern.indices, blocks.reshape(-1)
     iterations, status = run_monitored(
         lambda monitor: core.sparse_conjugate_gradients(*matrix, columns.T, tol, max_iterations, x.T, monitor),
@@ -77,6 +72,7 @@ def _sweep_order(xy: Floats) -> Ints:
 
 
 def _reordered(pattern: Pattern, blocks: Floats, order: Ints) -> tuple[Pattern, Floats]:
-    entries = csr_matrix((np.arange(1, len(blocks) + 1), pattern.indices, pattern.indptr))[order][:, order]
+    numbered = csr_array((np.arange(1, len(blocks) + 1), pattern.indices, pattern.indptr))
+    entries = numbered[order][:, order]
     entries.sort_indices()
-    return Pattern(entries.indptr, entries.indices), blocks[entries.data - 1]
+    return Pattern(entries.indptr.astype(np.int32), entries.indices.astype(np.int32)), blocks[entries.data - 1]

@@ -60,12 +60,6 @@ class Symbolic:
         """The size of a factor."""
         return int(self.tree[-1, PANELS_BEFORE] + self.tree[-1, PIVOTS] ** 2)
 
-    @property
-    def operations(self) -> float:
-        """The floating-point operations of a factorisation, over b cubed."""
-        pivots, border = self.tree[:, PIVOTS].astype(float), self.tree[:, BORDER]
-        return float(np.sum(pivots * (pivots**2 / 3 + pivots * border + border**2)))
-
 
 @dataclass
 class _Part:

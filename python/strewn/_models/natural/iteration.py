@@ -1,11 +1,11 @@
-"""Interpolation, and smoothing by conjugate gradients."""
+"""Interpolation, and smoothing by conjugate gradients, of values whose least-squares plane is zero."""
 
 import numpy as np
 
 from strewn._base.types import Floats
 from strewn._solvers.sparse import conjugate_gradients, factorise
 
-from .smoother import Smoother, Solution
+from .smoother import Jets, Smoother
 
 MOST_ITERATIONS = 20_000
 # Past this smoothing, over the total weight, the matrix is all but singular and what is left of the fit beyond the
@@ -14,12 +14,11 @@ _HEAVIEST = 100.0
 
 
 def interpolate(
-    smoother: Smoother, values: Floats, preconditioner: str | None, tol: float, patience: int = MOST_ITERATIONS
-) -> Solution:
+    smoother: Smoother, residuals: Floats, preconditioner: str | None, tol: float, patience: int = MOST_ITERATIONS
+) -> Jets:
     """Solve the 2N system for the gradients; with no preconditioner, by Cholesky factorisation."""
     penalty = smoother.penalty
-    residuals, plane = smoother.planes.remove(values)
-    jets = np.zeros((len(values), 3, values.shape[1]))
+    jets = np.zeros((len(residuals), 3, residuals.shape[1]))
     jets[:, 0] = residuals
     blocks, forces = penalty.interpolation_blocks(), -penalty.apply(jets)[0][:, 1:]
     if preconditioner is None:
@@ -30,24 +29,20 @@ def interpolate(
         jets[:, 1:], iterations = conjugate_gradients(
             penalty.pattern, blocks, forces, preconditioner, tol, max_iterations=patience
         )
-    roughness = penalty.apply(jets)[1]
-    jets[:, 0] = values
-    jets[:, 1:] += plane[1:]
-    return Solution(jets, roughness, iterations)
+    return Jets(jets, penalty.apply(jets)[1], iterations)
 
 
 def smooth_by_iteration(
-    smoother: Smoother, values: Floats, smoothing: float, preconditioner: str, tol: float
-) -> Solution:
+    smoother: Smoother, residuals: Floats, smoothing: float, preconditioner: str, tol: float
+) -> Jets:
     """Solve the 3N system, from the plane or from the data with level gradients, whichever is the better start."""
     penalty, planes = smoother.penalty, smoother.planes
-    residuals, plane = planes.remove(values)
     smoothing = smoother.bounded(smoothing)
     solved_for = min(smoothing, _HEAVIEST * smoother.weights.sum())
     loads = smoother.weights / solved_for
     limits = penalty.limits(loads)
     blocks = penalty.smoothing_blocks(loads, limits)
-    jets = np.zeros((len(values), 3, values.shape[1]))
+    jets = np.zeros((len(residuals), 3, residuals.shape[1]))
     jets[:, 0] = residuals
     from_data, from_plane = -penalty.apply(jets, limits)[0], loads[:, None, None] * jets
     scales = np.sqrt(penalty.diagonal(blocks))[:, :, None]
@@ -58,8 +53,8 @@ def smooth_by_iteration(
         penalty.pattern, blocks, forces, preconditioner, tol, max_iterations=MOST_ITERATIONS, coordinates=penalty.sites
     )
     jets = (jets * near_data + change) * (solved_for / smoothing)
-    jets -= planes.jets(planes.remove(jets[:, 0])[1])  # the iteration barely feels a stray plane
-    return Solution(planes.jets(plane) + jets, penalty.apply(jets, limits)[1], iterations)
+    jets -= planes.jets(planes.trend.split(jets[:, 0])[1])  # the iteration barely feels a stray plane
+    return Jets(jets, penalty.apply(jets, limits)[1], iterations)
 
 
 def _for_wide_gaps(tol: float, values: Floats, forces: Floats) -> float:

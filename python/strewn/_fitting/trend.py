@@ -1,0 +1,78 @@
+"""Weighted least squares on the unpenalised functions.
+
+Sums are by einsum, which unlike the BLAS leaves no threads spinning against the solvers' own.
+"""
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from strewn._base.caching import lazy
+from strewn._base.types import Floats
+
+_STIFF = 1e8  # a ratio of weights beyond which Householder's method needs the heavy rows first
+
+
+class Trend:
+    """For independent functions ``null``, (n, h). No ``weights`` means equal ones."""
+
+    def __init__(self, null: Floats, weights: Floats | None = None) -> None:
+        self.null = null
+        self.roots = np.ones(len(null)) if weights is None else np.sqrt(weights)
+        weighted = np.multiply(self.roots[:, None], null, order="F")
+        #: Of the weighted functions, (n, h). The first j columns span the first j functions.
+        self.orthonormal, self.triangle = weighted, np.empty((0, 0))
+        if not null.shape[1]:
+            return
+        if weights is None or weights.max() <= _STIFF * weights.min():
+            self.orthonormal, self.triangle = qr(weighted, mode="economic", overwrite_a=True, check_finite=False)
+        else:
+            order = np.argsort(-weights, kind="stable")
+            self.orthonormal[order], self.triangle = qr(weighted[order], mode="economic", check_finite=False)
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        """The residuals, (n, k), and the coefficients, (h, k). A second pass takes up the first's rounding."""
+        coefficients = np.zeros((self.null.shape[1], values.shape[1]))
+        if self._starts_with_one:  # then a constant is removed exactly, and an offset costs no digits
+            coefficients[0] = values[self.roots.argmax()]
+        residuals = values - coefficients[:1] if self._starts_with_one else values.copy()
+        for _ in range(2 if len(coefficients) else 0):
+            step = self.from_orthonormal(np.einsum("hi,ik->hk", self._duals, residuals))
+            residuals -= self.at_sites(step)
+            coefficients += step
+        return residuals, coefficients
+
+    def at_sites(self, coefficients: Floats) -> Floats:
+        """(h, k) to (n, k)"""
+        return np.einsum("ih,hk->ik", self.null, coefficients)
+
+    def removed_from_rows(self, vectors: Floats) -> Floats:
+        """One pass, on (k, n), for an iteration."""
+        return vectors - np.einsum("kh,hi->ki", np.einsum("ki,hi->kh", vectors, self._duals), self.functions)
+
+    def from_orthonormal(self, loadings: Floats) -> Floats:
+        """The functions' coefficients, from those of the orthonormal ones."""
+        return self._solve(loadings, "N")
+
+    def orthonormal_at(self, null: Floats) -> Floats:
+        """The orthonormal functions at other points, (h, m), from the given functions there, (m, h)."""
+        return self._solve(null.T, "T")
+
+    @lazy
+    def functions(self) -> Floats:
+        """The orthonormal functions at the sites, without their weights, (h, n)."""
+        return np.einsum("gh,ig->hi", self.from_orthonormal(np.eye(len(self.triangle))), self.null, order="C")
+
+    @lazy
+    def _duals(self) -> Floats:
+        return self.orthonormal.T * self.roots
+
+    @lazy
+    def _starts_with_one(self) -> bool:
+        return bool(self.null.shape[1] and (self.null[:, 0] == 1).all())
+
+    def _solve(self, columns: Floats, trans: str) -> Floats:
+        if not columns.size:
+            return columns
+        # Weights that underflow can leave a function undetermined; it then takes no part.
+        triangle = self.triangle + np.diag(np.where(self.triangle.diagonal() == 0, np.inf, 0))
+        return solve_triangular(triangle, columns, trans, check_finite=False)

@@ -1,0 +1,191 @@
+"""What the smoothing splines show of their fits."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from strewn._base.checks import as_columns, whole_number
+from strewn._base.errors import InputError
+from strewn._base.extras import need
+from strewn._base.tags import tagged_value
+from strewn._base.threads import count_workers
+from strewn._base.types import Floats
+from strewn._fitting.criteria import CRITERIA
+from strewn._fitting.surface import SmoothSurface
+from strewn._output.dask import as_dask_array, lazy_predict
+from strewn._output.describe import listed
+from strewn._output.plot import plot_search
+
+from .base import NO_CURVE, Model, ModelView, r_squared
+
+MOST_SITES_FOR_DF = 5000  # beyond it, a summary does not start a computation that may outlast the fit
+
+Fitted = TypeVar("Fitted", bound=SmoothSurface)
+
+
+@tagged_value("gcv-curve", tuple)
+class GcvCurve(NamedTuple):
+    """The smoothings tried, rising, with the GCV score and degrees of freedom of each."""
+
+    smoothing: Floats
+    gcv: Floats
+    df: Floats
+
+
+class SmoothingModel(Model[Fitted]):
+    """Base of the smoothing splines. With k responses each learned value has a trailing axis of length k."""
+
+    @property
+    def smoothing_(self) -> Any:
+        """The multiplier of the roughness in the weighted sum of squares."""
+        return self._learned(self._fit.smoothing)
+
+    @property
+    def df_(self) -> Any:
+        """The effective degrees of freedom, the trace of the hat matrix."""
+        return self._learned(self._fit.df(count_workers(self.workers)))
+
+    @property
+    def gcv_(self) -> Any:
+        """The GCV score, n·rss/(n − df)²."""
+        return self._learned(self._fit.gcv(count_workers(self.workers)))
+
+    @property
+    def sigma_(self) -> Any:
+        """The standard deviation of the noise at unit weight, √(rss/(n − df))."""
+        return self._learned(self._fit.sigma(count_workers(self.workers)))
+
+    @property
+    def roughness_(self) -> Any:
+        """The roughness integral of the surface."""
+        return self._learned(self._fit.roughness)
+
+    @property
+    def fitted_(self) -> Floats:
+        """The fitted values of the rows used, in the caller's order."""
+        return self._learned(self._fit.fitted)
+
+    @property
+    def leverage_(self) -> Floats:
+        """The diagonal of the hat matrix for the rows used."""
+        return self._learned(self._fit.leverage(count_workers(self.workers)))
+
+    @property
+    def solver_(self) -> str:
+        """The solver that ran."""
+        return self._fit.solver
+
+    @property
+    def n_iter_(self) -> int:
+        """The iterations of the final solve; 1 for a direct solver."""
+        return self._fit.iterations
+
+    @property
+    def gcv_curve_(self) -> GcvCurve | None:
+        """The searched curve, as arrays ``smoothing``, ``gcv`` and ``df``; None if the smoothing was given."""
+        if (search := self._fit.search) is None:
+            return None
+        return GcvCurve(*map(self._learned, (search.smoothing, search.gcv, search.df)))
+
+    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
+        """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes.
+
+        Where there are several smoothings, the curve is that of scaling them all by one factor.
+        """
+        need("matplotlib", "plotting")
+        surface, workers = self._fit, count_workers(self.workers)
+        j = whole_number(response, "response", 0, len(surface.rss) - 1)
+        if (search := surface.search) is None:
+            raise InputError(NO_CURVE)
+        df, gcv = surface.df(workers)[j], surface.gcv(workers)[j]
+        label = f"chosen: df {df:.4g}" + (
+            f", smoothing {surface.smoothing[j]:.3g}" if surface.smoothing.ndim == 1 else ""
+        )
+        return plot_search(ax, search.df[:, j], search.gcv[:, j], df, gcv, label)
+
+    def _learned(self, array: Floats) -> Any:
+        return self._per_response(array.copy())
+
+    def _adopt(self, surface: Fitted) -> None:
+        """End ``fit``: warn if the smoothing looks wrong, and keep the surface."""
+        surface.warn_if_suspect()
+        self._surface = surface
+
+    def _summary_rows(self) -> dict[str, str]:
+        surface = self._fit
+        solver = surface.solver + (f", {surface.iterations} iterations" if surface.iterations > 1 else "")
+        estimated = {"estimated": surface.approximations} if surface.approximations else {}
+        return super()._summary_rows() | {"solver": solver} | estimated | self._result_rows()
+
+    def _result_rows(self) -> dict[str, str]:
+        surface = self._fit
+        rows = {"smoothing": f"{listed(surface.smoothing)} ({_how_chosen(surface)})"} | self._df_rows()
+        return rows | {"roughness": listed(surface.roughness)} | self._residual_rows()
+
+    def _df_rows(self) -> dict[str, str]:
+        surface = self._fit
+        if not (surface.df_is_known or len(surface.data.pooled.sites) <= MOST_SITES_FOR_DF):
+            return {}
+        if surface.known_scale or not np.any(self.sigma_):
+            return {"df": listed(self.df_)}
+        return {"df": listed(self.df_), "sigma": listed(self.sigma_), "GCV score": listed(self.gcv_)}
+
+    def _residual_rows(self) -> dict[str, str]:
+        surface = self._fit
+        if surface.known_scale:
+            return {"deviance": listed(surface.rss)}
+        if surface.interpolates.all():
+            return {}
+        return {"rms residual": listed(np.sqrt(surface.rss / surface.data.weights.sum()))}
+
+
+def _how_chosen(surface: SmoothSurface) -> str:
+    if surface.interpolates.all():
+        return "interpolation"
+    if surface.search is None:
+        return "given"
+    rule = surface.search.rule
+    return f"chosen by {CRITERIA[rule].label}" if rule in CRITERIA else f"set by {rule}"
+
+
+class KnotModel(SmoothingModel[Fitted]):
+    """A spline that can be fitted as a regression on knots."""
+
+    @property
+    def knots_(self) -> Floats | None:
+        """The knots used, or None for an exact spline."""
+        return None if self._fit.knots is None else self._fit.knots.copy()
+
+
+class CovariateModel(SmoothingModel[Fitted]):
+    """A spline whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
+
+    def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
+        """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
+
+        A model fitted with covariates needs their values at the points. A point with a NaN gives NaN.
+        A Dask array gives Dask arrays, and computes nothing yet.
+        """
+        wanted = self._fit.data.covariates.shape[1]
+        if covariates is None and not wanted:
+            return super().predict(X, return_std)
+        if covariates is None:
+            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
+        if (lazy_points := as_dask_array(X)) is not None:
+            return lazy_predict(ModelView(self), lazy_points, bool(return_std), covariates)
+        points = self._points(X)
+        given = as_columns(covariates, "covariates", len(points))
+        if given.shape[1] != wanted:
+            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
+        return self._predict(np.hstack([points, given]), bool(return_std))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
+        """R², averaged over the responses. A model fitted with covariates needs their values at the points."""
+        if covariates is None:
+            return super().score(X, y, sample_weight)
+        return r_squared(self.predict(X, covariates=covariates), y, sample_weight)
+
+    def _at_nodes(self, rows: Floats, std: bool) -> Any:
+        if (d := self.n_features_in_) == rows.shape[1]:
+            return super()._at_nodes(rows, std)
+        return self.predict(rows[:, :d], std, covariates=rows[:, d:])

@@ -1,0 +1,127 @@
+"""Estimates of the df, leverages and variances of an iterative fit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from strewn._base.caching import once
+from strewn._base.threads import map_ranges
+from strewn._base.types import Floats
+from strewn._data.observations import Pooled
+from strewn._fitting.scaled import own_smoothing
+from strewn._fitting.solver import Posterior, Rates, by_smoothing
+from strewn._solvers.basis import Basis
+from strewn._solvers.dense.exact import kernel_rates
+
+from .conjugate_gradients import Operator, Sites, System
+from .local_splines import CORNERS
+from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
+from .trials import Trials
+from .variance import CoarseModel, LocalModel
+
+_COVARIATE_TOL = 1e-6
+_MATCHING_STEPS = 8  # of Newton's method, to make the leverages add up to the df
+
+
+class _Variance:
+    """The posterior variance at one smoothing, in units in which that of an observation is smoothing/weight."""
+
+    def __init__(self, basis: Basis, pooled: Pooled, sites: Sites, smoothing: float) -> None:
+        """``pooled`` is in the order of ``sites``."""
+        self._basis, self._centres = basis, pooled.sites
+        arguments = (sites.points, sites.weights, smoothing)
+        self._model = CoarseModel.if_small(*arguments) or LocalModel(*arguments)
+        self._kernel = np.empty(pooled.covariates.shape)
+        if pooled.covariates.size:
+            # The error of the covariates' coefficients acts through what a spline leaves of the covariates.
+            sites = sites._replace(null=sites.null[:, :CORNERS])
+            given, trend = np.ascontiguousarray(pooled.covariates.T), sites.trend(not smoothing)
+            system, rough = System(sites, trend, smoothing), trend.removed_from_rows(given)
+            state = system.solve_closely(rough, _COVARIATE_TOL, [])
+            self._kernel = state.coefficients.T
+            self._plane = trend.split((given - state.sums - system.nuggets * state.coefficients).T)[1]
+            self._covariance = np.linalg.inv(np.einsum("ai,bi->ab", rough, state.coefficients))
+
+    def at(self, points: Floats, workers: int) -> Floats:
+        basis, variance = self._basis, np.empty(len(points))
+
+        def own(chunk: slice) -> None:
+            variance[chunk] = self._model.variances(basis.positions(points[chunk]))
+
+        def of_covariates(chunk: slice) -> None:
+            part = points[chunk]
+            left = part[:, self._centres.shape[1] :] - basis.sums(self._centres, self._kernel, part, workers)
+            left -= np.einsum("ih,hc->ic", basis.constraints(part), self._plane)
+            variance[chunk] += np.einsum("ia,ab,ib->i", left, self._covariance, left)
+
+        # The coarse model runs on the BLAS, which has its own threads.
+        map_ranges(own, len(points), 1024, workers if isinstance(self._model, LocalModel) else 1)
+        if self._kernel.size:
+            map_ranges(of_covariates, len(points), 1 << 20, 1)
+        return variance
+
+
+class IterativePosterior(Posterior):
+    """``operator`` makes the kernel's operator for so many workers. ``known_df`` is the search's estimate."""
+
+    def __init__(
+        self,
+        basis: Basis,
+        pooled: Pooled,
+        operator: Callable[[int], Operator],
+        smoothing: Floats,
+        coefficients: Floats,
+        known_df: Floats | None,
+    ) -> None:
+        self._basis, self._pooled, self._operator = basis, pooled, operator
+        self._coefficients, self._known_df, self.heaviest = coefficients, known_df, pooled.heaviest
+        self.nugget = np.minimum(own_smoothing(smoothing, basis.unit, pooled.heaviest), HEAVIEST_SMOOTHING)
+
+    def variance(self, points: Floats, workers: int) -> Floats:
+        variance = np.empty((len(points), len(self.nugget)))
+        for shared, responses in by_smoothing(self.nugget):
+            variance[:, responses] = self._variances(workers)[shared].at(points, workers)[:, None]
+        return variance
+
+    def leverage(self, workers: int) -> Floats:
+        pooled, leverage = self._pooled, np.ones(self._coefficients.shape)
+        if self.nugget.any():
+            scaled = self.variance(pooled.rows, workers) * pooled.relative_weights[:, None]
+            np.divide(scaled, self.nugget, out=leverage, where=self.nugget > 0)
+            leverage, df = np.clip(leverage, 0, 1), self.df(workers)
+            # Their odds are scaled alike until they add up to the df, which is the better estimate.
+            for _ in range(_MATCHING_STEPS):
+                slope = (leverage * (1 - leverage)).sum(axis=0)
+                factor = np.exp(np.clip((df - leverage.sum(axis=0)) / np.maximum(slope, 1e-9), -1, 1))
+                leverage *= factor / (1 + (factor - 1) * leverage)
+        return leverage
+
+    def df(self, workers: int) -> Floats:
+        n, unpenalised = len(self._coefficients), CORNERS + self._pooled.covariates.shape[1]
+        if not self.nugget.any():
+            return np.full(len(self.nugget), float(n))
+        return np.maximum(n - self.nugget * self._traces(workers), unpenalised)
+
+    def rates(self, workers: int) -> Rates:
+        weights = np.maximum(self._pooled.relative_weights, LIGHTEST_WEIGHT)
+        return kernel_rates(self._coefficients, weights, self._traces(workers))
+
+    def _solver(self, workers: int) -> IterativeSolver:
+        """Not kept, as its operator stores much of the kernel."""
+        return IterativeSolver(self._basis, self._pooled, self._operator(workers), _COVARIATE_TOL, workers)
+
+    @once
+    def _traces(self, workers: int) -> Floats:
+        """(n − df)/smoothing, which stays finite at interpolation."""
+        n = len(self._coefficients)
+        if self._known_df is not None and self.nugget.all():
+            return (n - self._known_df) / self.nugget
+        sites, traces = self._solver(workers).sites, np.empty(len(self.nugget))
+        for shared, responses in by_smoothing(self.nugget):
+            traces[responses] = Trials(sites, sites.trend(not shared), np.empty((0, n)))(shared).trace
+        return traces
+
+    @once
+    def _variances(self, workers: int) -> dict[float, _Variance]:
+        solver = self._solver(workers)
+        return {each: _Variance(self._basis, solver.pooled, solver.sites, each) for each in set(self.nugget.tolist())}

@@ -1,0 +1,89 @@
+"""The iterative solver's place on the road."""
+
+import numpy as np
+
+from strewn._base.errors import InputError, TooLargeError
+from strewn._base.memory import require_memory
+from strewn._base.types import Floats
+from strewn._data.observations import Pooled
+from strewn._fitting.request import Choice, Request
+from strewn._fitting.scaled import ScaledProblem
+from strewn._fitting.smoothing_search import Trial, choose_smoothing
+from strewn._fitting.solver import Solution, by_smoothing
+from strewn._fitting.trend import Trend
+from strewn._solvers.basis import Basis
+
+from .conjugate_gradients import Operator, Sites, System, dots
+from .local_splines import CORNERS
+from .trials import KEPT_SOLUTIONS, Trials, plan
+
+BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
+MOST_SITES = 20_000_000  # the sparse factors have 32-bit indices
+# Beyond these the surface is its trend, and a site is ignored, to every digit; and the iteration would overflow.
+HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT = 1e40, 1e-40
+
+
+def require_room(pooled: Pooled, request: Request) -> None:
+    n, k = pooled.values.shape
+    vectors = k * (8 + 2 * KEPT_SOLUTIONS * (request.rule != "fixed")) + 6 * pooled.covariates.shape[1]
+    task, remedy = f"the iterative solver on {n:,} sites", "use knots=, strewn.Shepard, or fewer responses at a time"
+    require_memory(n * (BYTES_A_SITE + 8 * vectors), task, remedy)
+    if n > MOST_SITES:
+        raise TooLargeError(f"{task} passes its limit of {MOST_SITES:,}; {remedy}")
+
+
+class IterativeSolver:
+    """``tol`` is the residual at which the final solve stops, over the range of the data."""
+
+    def __init__(self, basis: Basis, pooled: Pooled, operator: Operator, tol: float, workers: int) -> None:
+        self.pooled, self.unit, self.tol = pooled.reordered(operator.order), basis.unit, tol
+        weights = np.maximum(self.pooled.relative_weights, LIGHTEST_WEIGHT)
+        self.sites = Sites(operator, weights, basis.null(self.pooled.rows), workers)
+        self.most_df, self.least_df = self.sites.null.shape
+
+    def trend(self, interpolates: bool) -> Trend:
+        covariates = self.least_df > CORNERS
+        if interpolates and covariates and len(np.unique(self.sites.points, axis=0)) < self.most_df:
+            raise InputError(
+                'a repeated site has different covariates, and cannot be interpolated; use smoothing="gcv"'
+            )
+        return self.sites.trend(interpolates)
+
+    def pose(self, problem: ScaledProblem) -> "IterativeEquations":
+        return IterativeEquations(self.sites, problem, self.tol)
+
+
+class IterativeEquations:
+    def __init__(self, sites: Sites, problem: ScaledProblem, tol: float) -> None:
+        self._sites, self._problem, self._tol = sites, problem, tol
+        self._values = np.ascontiguousarray(problem.values.T)
+        self._trials: Trials | None = None
+
+    def choose(self, request: Request) -> Choice:
+        sites, problem = self._sites, self._problem
+        self._trials = trials = Trials(sites, problem.trend, self._values, fewest_probes=1 + (request.rule == "df"))
+
+        def trial(smoothing: float) -> Trial:
+            _, df, misfit, penalty = trials(smoothing)
+            return Trial(df, problem.scatter + misfit, problem.scatter + misfit + penalty)
+
+        return choose_smoothing(trial, plan(sites, request), request, problem, len(sites.weights))
+
+    def solve(self, smoothing: Floats) -> Solution:
+        sites, trend, values = self._sites, self._problem.trend, self._values
+        smoothing = np.minimum(smoothing, HEAVIEST_SMOOTHING)
+        coefficients, sums, iterations = np.empty(values.shape), np.empty(values.shape), 0
+        for shared, rows in by_smoothing(smoothing):
+            system, earlier = System(sites, trend, shared), self._trials.solutions(rows) if self._trials else []
+            coefficients[rows], sums[rows] = system.solve_closely(values[rows], self._tol, earlier)
+            iterations = max(iterations, system.iterations)
+        residuals = smoothing[:, None] * coefficients / sites.weights
+        return Solution(
+            method="iterative",
+            coefficients=coefficients.T,
+            null=trend.split((values - residuals - sums).T)[1],
+            fitted=(values - residuals).T,
+            misfit=dots(residuals, sites.weights * residuals),
+            roughness=np.maximum(dots(coefficients, trend.removed_from_rows(sums)), 0),
+            iterations=iterations,
+        )
