@@ -1,9 +1,10 @@
 !> Cholesky factors and eigenvectors of a dense symmetric matrix, in place.
 module strewn_dense_factors
   use strewn_kinds, only: wp, i8
-  use strewn_lapack, only: dpotrf, dsyevd, dsyrk, dtrsm
+  use strewn_lapack, only: dsyevd
   use strewn_monitor, only: cancelled
   use strewn_status, only: status_ok, status_no_memory, status_cancelled, status_not_definite, status_not_converged
+  use strewn_symmetric, only: block_width, eliminate_columns
   implicit none
   private
   public :: cholesky, eigensolve, diagonal_size
@@ -17,26 +18,24 @@ contains
     real(wp), intent(in) :: shift
     real(wp), intent(inout), volatile :: monitor(2)
     integer, intent(out) :: status
-    integer, parameter :: step = 192
-    integer :: j, width, below, info
+    integer :: step, j
+    logical :: definite
 
     do j = 1, m
       a(j, j) = a(j, j) + shift
     end do
     status = status_ok
+    step = min(192, block_width)
     do j = 1, m, step
-      width = min(step, m - j + 1)
-      below = m - j + 1 - width
-      call dpotrf("L", width, a(j, j), stride, info)
-      if (info /= 0) status = status_not_definite
-      if (cancelled(monitor, 1 - (1 - real(j, wp)/m)**3)) status = status_cancelled
-      if (status /= status_ok .or. below == 0) return
-      call dtrsm("R", "L", "T", "N", below, width, 1.0_wp, a(j, j), stride, a(j + width, j), stride)
-      call dsyrk("L", "N", below, width, -1.0_wp, a(j + width, j), stride, 1.0_wp, a(j + width, j + width), stride)
+      call eliminate_columns(m - j + 1, min(step, m - j + 1), a(j, j), stride, definite)
+      if (.not. definite) status = status_not_definite
+      if (cancelled(monitor, 1 - (1 - real(min(j + step - 1, m), wp)/m)**3)) status = status_cancelled
+      if (status /= status_ok) return
     end do
   end subroutine cholesky
 
   !> A (lower triangle) becomes its eigenvectors, by rising eigenvalue. Needs two more matrices of its size.
+  !> dsyevd's updates are not in blocks, but they are dsyr2k's, which are sound at any order that this workspace allows.
   subroutine eigensolve(m, a, stride, eigenvalues, status)
     integer, intent(in) :: m, stride
     real(wp), intent(inout) :: a(stride, *)

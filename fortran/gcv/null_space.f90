@@ -1,8 +1,9 @@
 !> The unpenalised columns T = Q [R; 0], and the rotation Q = (F1 F2) that separates them from the rest.
 module strewn_null_space
   use strewn_kinds, only: wp
-  use strewn_lapack, only: dgemm, dgeqrt, dsymm, dsyr2k, dtrmm, dtrsm
+  use strewn_lapack, only: dgemm, dgeqrt, dsymm, dtrmm, dtrsm
   use strewn_status, only: status_ok, status_no_memory
+  use strewn_symmetric, only: rank_2_update
   implicit none
   private
   public :: reflection, factor_columns, rotate, rotate_symmetric, solve_triangle
@@ -74,7 +75,7 @@ contains
     call dgemm("T", "N", q%h, q%h, q%n, 1.0_wp, q%v, q%n, w, q%n, 0.0_wp, inner, q%h)
     call dtrmm("L", "U", "T", "N", q%h, q%h, 1.0_wp, q%s, q%h, inner, q%h)
     call dgemm("N", "N", q%n, q%h, q%h, -0.5_wp, q%v, q%n, inner, q%h, 1.0_wp, w, q%n)
-    call dsyr2k("L", "N", q%n, q%h, -1.0_wp, q%v, q%n, w, q%n, 1.0_wp, a, stride)
+    call rank_2_update(q%n, q%h, -1.0_wp, q%v, w, a, stride)
   end subroutine rotate_symmetric
 
   !> The first h rows of y become inverse(R) y, or inverse(R') y if trans is "T".

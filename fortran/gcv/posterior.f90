@@ -6,6 +6,7 @@ module strewn_posterior
   use strewn_lapack, only: dgemm, dsymm, dtrmm, dtrtri
   use strewn_null_space, only: reflection, rotate, solve_triangle
   use strewn_status, only: status_ok, status_no_memory
+  use strewn_symmetric, only: clear_upper, transpose_square
   implicit none
   private
   public :: whiten_by_cholesky, whiten_by_eigenvectors, apply_whitener, inverse_diagonal, explained_variance
@@ -19,16 +20,14 @@ contains
     real(wp), intent(in) :: rho, jitter !! as in fit_request
     real(wp), intent(inout), volatile :: monitor(2)
     integer, intent(out) :: status
-    integer :: j, info
+    integer :: info
 
     status = status_ok
     if (n == h) return
     call cholesky(n - h, a(h + 1, h + 1), n, max(rho, jitter*diagonal_size(a)), monitor, status)
     if (status /= status_ok) return
     call dtrtri("L", "N", n - h, a(h + 1, h + 1), n, info)
-    do j = h + 2, n
-      a(h + 1:j - 1, j) = 0
-    end do
+    call clear_upper(a(h + 1:, h + 1:))
   end subroutine whiten_by_cholesky
 
   !> The trailing block of Q'KQ becomes the orthogonal W.
@@ -37,19 +36,11 @@ contains
     real(wp), intent(inout) :: a(n, n)
     real(wp), intent(out) :: eigenvalues(n - h)
     integer, intent(out) :: status
-    real(wp) :: held
-    integer :: i, j
 
     status = status_ok
-    if (n > h) call eigensolve(n - h, a(h + 1, h + 1), n, eigenvalues, status)
-    if (status /= status_ok) return
-    do j = h + 1, n
-      do i = j + 1, n
-        held = a(i, j)
-        a(i, j) = a(j, i)
-        a(j, i) = held
-      end do
-    end do
+    if (n == h) return
+    call eigensolve(n - h, a(h + 1, h + 1), n, eigenvalues, status)
+    if (status == status_ok) call transpose_square(n - h, a(h + 1, h + 1), n)
   end subroutine whiten_by_eigenvectors
 
   !> The trailing n - h rows of x are multiplied by W, or by W' if trans is "T".

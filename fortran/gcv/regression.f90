@@ -2,10 +2,11 @@
 !> own B, the penalty is a sum of squares and X'X is conditioned like B, not like its square.
 module strewn_regression
   use strewn_kinds, only: wp
-  use strewn_lapack, only: dgemm, dsyrk
+  use strewn_lapack, only: dgemm
   use strewn_null_space, only: reflection, rotate
   use strewn_posterior, only: apply_whitener
   use strewn_status, only: status_ok
+  use strewn_symmetric, only: rank_update
   implicit none
   private
   public :: to_features, to_kernel_coefficients, accumulate
@@ -43,7 +44,7 @@ contains
     real(wp), intent(in) :: features(stride, *), others(c, points)
     real(wp), intent(inout) :: gram(m, m), cross(m, c)
 
-    call dsyrk("L", "N", m, points, 1.0_wp, features, stride, 1.0_wp, gram, m)
+    call rank_update(m, points, 1.0_wp, features, stride, 1.0_wp, gram, m)
     call dgemm("N", "T", m, c, points, 1.0_wp, features, stride, others, c, 1.0_wp, cross, m)
   end subroutine accumulate
 end module strewn_regression

@@ -1,9 +1,10 @@
 !> GCVPACK's two tests of rank.
 module strewn_gcvpack_rank
   use strewn_kinds, only: wp, eps
-  use strewn_lapack, only: dpstrf, dtrcon
+  use strewn_lapack, only: dtrcon
   use strewn_null_space, only: reflection
   use strewn_status, only: status_ok, status_no_memory
+  use strewn_symmetric, only: factor_semidefinite
   implicit none
   private
   public :: pivoted_cholesky, test_dependence
@@ -19,7 +20,7 @@ contains
     integer, intent(out) :: rank, status
     real(wp), allocatable :: work(:)
     real(wp) :: first
-    integer :: j, info
+    integer :: j
 
     rank = 0
     allocate (pivots(m), work(2*m), stat=status)
@@ -29,7 +30,7 @@ contains
     do j = 1, m
       first = max(first, a(j, j))
     end do
-    if (first > 0) call dpstrf(triangle, m, a, stride, pivots, rank, eps*first, work, info)
+    if (first > 0) call factor_semidefinite(triangle, m, a, stride, eps*first, pivots, rank, work)
   end subroutine pivoted_cholesky
 
   !> Whether factored columns are dependent. They are judged at unit length, so that their units do not matter.

@@ -1,8 +1,9 @@
 !> The dense algebra of one front. A `large` front goes to LAPACK and its threads, and must be the only one in hand.
 module strewn_dense_front
   use strewn_kinds, only: wp
-  use strewn_lapack, only: dgemm, dpotrf, dsyrk, dtrsm
+  use strewn_lapack, only: dgemm, dtrsm
   use strewn_front_loops, only: front_product, front_cholesky
+  use strewn_symmetric, only: factor_definite, rank_update
   use strewn_tree, only: packed_size
   implicit none
   private
@@ -18,20 +19,20 @@ contains
     logical, intent(in) :: large
     real(wp), intent(inout) :: panel(p + q, *), update(q, *), packed(packed_size)
     logical, intent(out) :: definite
-    integer :: m, info, j
+    integer :: m, j
 
     m = p + q
     definite = .true.
     if (p == 0) then
       update(:, :q) = 0
     else if (large) then
-      call dpotrf("L", p, panel, m, info)
+      call factor_definite(p, panel, m, definite)
       do j = 1, p
-        definite = definite .and. info == 0 .and. panel(j, j) <= huge(1.0_wp)
+        definite = definite .and. panel(j, j) <= huge(1.0_wp)
       end do
       if (q == 0 .or. .not. definite) return
       call dtrsm("R", "L", "T", "N", q, p, 1.0_wp, panel, m, panel(p + 1, 1), m)
-      call dsyrk("L", "N", q, p, -1.0_wp, panel(p + 1, 1), m, 0.0_wp, update, q)
+      call rank_update(q, p, -1.0_wp, panel(p + 1, 1), m, 0.0_wp, update, q)
     else
       call front_cholesky(m, p, panel, m, packed, definite)
       if (q == 0 .or. .not. definite) return

@@ -4,6 +4,7 @@ import ctypes
 import importlib
 import itertools
 import os
+from collections.abc import Callable
 from typing import Any
 
 from scipy.linalg import cython_blas, cython_lapack
@@ -33,19 +34,24 @@ def check(status: int, task: str) -> None:
         raise kind(f"{task} {what}")
 
 
-def _bind_lapack() -> None:
+def lapack_address(routine: str) -> int:
+    """Where SciPy keeps a BLAS or LAPACK routine."""
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_ssize_t, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    capsules = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
-    if b"(char *, int *," not in name_of(capsules["dpotrf"]):
+    if b"(char *, int *," not in name_of(cython_lapack.__pyx_capi__["dpotrf"]):
         raise ImportError("strewn needs a SciPy whose LAPACK takes 32-bit integers, such as the one on PyPI")
+    capsule = cython_blas.__pyx_capi__.get(routine) or cython_lapack.__pyx_capi__[routine]
+    return int(address_of(capsule, name_of(capsule)))
+
+
+def bind_lapack(address: Callable[[str], int] = lapack_address) -> None:
     for number in itertools.count():
         routine = bytes(core.lapack_routine(number).tolist()).decode().strip()
         if not routine:
             break
-        core.lapack_bind(number, address_of(capsules[routine], name_of(capsules[routine])))
+        core.lapack_bind(number, address(routine))
 
 
 def select_vector_variant(ceiling: str) -> str:
@@ -67,5 +73,5 @@ def vector_variant() -> str:
     return _variant
 
 
-_bind_lapack()
+bind_lapack()
 _variant: str = select_vector_variant(os.environ.get("STREWN_VECTOR") or "x86-64-v4")

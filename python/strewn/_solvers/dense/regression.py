@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import blas, solve_triangular
+from scipy.linalg import solve_triangular
 
+from strewn._base import symmetric
 from strewn._base.checks import binary_size
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
@@ -81,7 +82,7 @@ class Regression:
         with Progress("fitting on knots") as progress:
             map_ranges(add, len(rows), chunk_rows(len(knots)), 1)
         self._overlap, self._moments = cross[:, :h], cross[:, h:]
-        self._gram = blas.dsyrk(-1.0, self._overlap, 1.0, gram, lower=True, overwrite_c=True) if h else gram
+        self._gram = symmetric.rank_update(gram, self._overlap, -1.0)
 
     def _copy_gram(self) -> Floats:
         return self._gram.copy(order="F")

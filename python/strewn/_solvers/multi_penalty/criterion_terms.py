@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from strewn._base import symmetric
 from strewn._base.types import Floats, Ints
 
 
@@ -46,8 +47,8 @@ class Scores:
     def __init__(self, matrix: Floats, right: Floats) -> None:
         self.order = len(matrix)
         matrix.flat[:: self.order + 1] += 1
-        factor, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
-        if info:
+        factor = symmetric.cholesky(matrix)
+        if factor is None:
             raise IndefiniteError
         self._solution = lapack.dpotrs(factor, right, lower=True)[0]
         self._log_determinant = 2 * np.log(factor.diagonal()).sum()
@@ -57,8 +58,8 @@ class Scores:
         self.values = Sums(*np.array([rss, deviance, _inner(self._root, self._root), self._log_determinant]))
 
     def _inverse_and_square(self) -> tuple[Floats, Floats]:
-        inverse = _mirrored(lapack.dlauum(self._root, lower=True)[0])
-        return inverse, _mirrored(blas.dsyrk(1.0, inverse, lower=True))
+        inverse = _mirrored(symmetric.triangle_gram(self._root))
+        return inverse, _mirrored(symmetric.outer_square(inverse))
 
     def _derivatives(self) -> tuple[Sums, Sums]:
         raise NotImplementedError
@@ -131,5 +132,5 @@ def mixed(kernels: Sequence[Floats], shares: Floats) -> Floats:
     """The sum of each Fortran-ordered kernel times its share."""
     total = shares[0] * kernels[0]
     for share, kernel in zip(shares[1:], kernels[1:], strict=True):
-        blas.daxpy(kernel.ravel("F"), total.ravel("F"), a=share)
+        symmetric.add_multiple(total, kernel, share)
     return total

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack, qr, solve_triangular
 
+from strewn._base import symmetric
 from strewn._base.memory import require_memory
 from strewn._base.native import core
 from strewn._base.progress import Progress
@@ -134,9 +135,9 @@ class Design:
             if id(part.basis) not in found:
                 kernel = part.basis.matrix(centres, centres, self.workers)
                 tolerance = RANK_TOLERANCE * kernel.diagonal().max()
-                factor, pivots, rank, _ = lapack.dpstrf(kernel, tolerance, lower=True, overwrite_a=True)
+                factor, pivots, rank = symmetric.pivoted_cholesky(kernel, tolerance)
                 inverse = lapack.dtrtri(factor[:rank, :rank], lower=True)[0] if rank else np.zeros((1, 1))
-                found[id(part.basis)] = pivots[: len(inverse)] - 1, inverse
+                found[id(part.basis)] = pivots[: len(inverse)], inverse
         return [found[id(part.basis)] for part in self.parts]
 
     @functools.cached_property
@@ -246,7 +247,7 @@ class KnotProblem(Problem):
                 progress.show(f"{chunk.start / len(others):.0%}")
         self._overlap, self._moments = cross[:, :h], cross[:, h]
         self.sizes = np.maximum(self._by_part(gram.diagonal()), 1e-300)
-        self._gram = blas.dsyrk(-1.0, self._overlap, 1.0, gram, lower=True, overwrite_c=True) if h and p else gram
+        self._gram = symmetric.rank_update(gram, self._overlap, -1.0)
         self.visible = self._by_part(self._gram.diagonal())
 
     def _by_part(self, entries: Floats) -> Floats:
