@@ -10,8 +10,8 @@ module strewn_shepard_model_resistant_fits
   use strewn_search_neighbours, only: site_list
   use strewn_shepard_terms, only: term_count
   use strewn_shepard_system, only: local_system, prepare_system, load_rows, solve_by_qr, error_growth, find_residuals
-  use strewn_shepard_robust, only: huber, bisquare, bisquare_width, normal_quartile, select_smallest, run_stage, &
-                                   improve_seed
+  use strewn_selection, only: select_smallest
+  use strewn_shepard_robust, only: huber, bisquare, bisquare_width, normal_quartile, run_stage, improve_seed
   implicit none
   private
   public :: prepare_resistant, resist

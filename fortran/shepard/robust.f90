@@ -1,10 +1,11 @@
 !> Tools of the robust fits (Thacker et al. 2010): scales, reweighted solves, and RIPPLE's search for a seed.
 module strewn_shepard_robust
   use strewn_kinds, only: wp
+  use strewn_selection, only: select_smallest
   use strewn_shepard_system, only: local_system, solve_by_qr, solve_checked, condition, find_residuals
   implicit none
   private
-  public :: select_smallest, median_deviation, run_stage, improve_seed
+  public :: median_deviation, run_stage, improve_seed
 
   integer, parameter, public :: huber = 1, bisquare = 2
   real(wp), parameter, public :: normal_quartile = 0.6745_wp
@@ -12,40 +13,6 @@ module strewn_shepard_robust
   integer, parameter :: rounds = 5
 
 contains
-
-  !> Moves the entry of the given rank to that place, with none larger before it and none smaller after.
-  pure subroutine select_smallest(list, rank)
-    real(wp), intent(inout), contiguous :: list(:)
-    integer, intent(in) :: rank
-    real(wp) :: pivot, entry
-    integer :: first, last, below, equal, i
-
-    first = 1
-    last = size(list)
-    do while (first < last)
-      pivot = list(rank)
-      below = first
-      do i = first, last
-        entry = list(i)
-        list(i) = list(below)
-        list(below) = entry
-        below = below + merge(1, 0, entry < pivot)
-      end do
-      if (rank < below) then
-        last = below - 1
-        cycle
-      end if
-      equal = below
-      do i = below, last
-        entry = list(i)
-        list(i) = list(equal)
-        list(equal) = entry
-        equal = equal + merge(0, 1, entry > pivot)
-      end do
-      if (rank < equal) return
-      first = equal
-    end do
-  end subroutine select_smallest
 
   !> The scale of a list about its middle, taking the ranks that the median of `count` entries has. Spoils the list.
   real(wp) function median_deviation(list, count) result(scale)

@@ -2,6 +2,7 @@
 !> lines, and the least vertex cut near that line is its separator.
 module strewn_dissection
   use strewn_kinds, only: wp
+  use strewn_selection, only: select_smallest
   use strewn_status, only: status_ok, status_no_memory
   use strewn_graph, only: separator, rank_within_sides, extract_side
   use strewn_vertex_cut, only: cut_work, reserve_cut_work, least_cut
@@ -126,7 +127,8 @@ contains
       normals(:, directions - 1) = smoothest_direction(starts, neighbours, xy, sample(:samples))
       do d = 0, directions - 1
         keys(:samples) = normals(1, d)*xy(1, sample(:samples)) + normals(2, d)*xy(2, sample(:samples))
-        call select_median(keys(:samples), middles(d))
+        call select_smallest(keys(:samples), (samples + 1)/2)
+        middles(d) = keys((samples + 1)/2)
       end do
     end if
     do v = 0, n - 1
@@ -167,40 +169,6 @@ contains
     root = sqrt(max(0.0_wp, step(1)**2 + pencil(1, 2)*pencil(2, 1)))
     normal = merge([root + step(1), pencil(2, 1)], [pencil(1, 2), root - step(1)], step(1) > 0)
   end function smoothest_direction
-
-  !> Hoare's selection, which reorders the keys.
-  pure subroutine select_median(keys, median)
-    real(wp), intent(inout) :: keys(:)
-    real(wp), intent(out) :: median
-    real(wp) :: held
-    integer :: middle, low, high, i, j
-
-    middle = (size(keys) + 1)/2
-    low = 1
-    high = size(keys)
-    do while (low < high)
-      median = keys(middle)
-      i = low
-      j = high
-      do while (i <= j)
-        do while (keys(i) < median)
-          i = i + 1
-        end do
-        do while (median < keys(j))
-          j = j - 1
-        end do
-        if (i > j) exit
-        held = keys(i)
-        keys(i) = keys(j)
-        keys(j) = held
-        i = i + 1
-        j = j - 1
-      end do
-      if (j < middle) low = i
-      if (middle < i) high = j
-    end do
-    median = keys(middle)
-  end subroutine select_median
 
   !> Bit d of `crossings` is set where line d crosses an edge of the vertex.
   pure subroutine find_crossings(n, starts, neighbours, sides, crossings)
