@@ -101,22 +101,6 @@ contains
     end do
   end subroutine radial_hessians
 
-  pure subroutine squared_distances(n, d, sites, stride, point, r2)
-    integer, intent(in) :: n, d, stride
-    real(wp), intent(in) :: sites(stride, *), point(d)
-    real(wp), intent(out) :: r2(n)
-    integer :: a
-
-    if (d == 1) then
-      r2 = (sites(:n, 1) - point(1))**2
-      return
-    end if
-    r2 = (sites(:n, 1) - point(1))**2 + (sites(:n, 2) - point(2))**2
-    do a = 3, d
-      r2 = r2 + (sites(:n, a) - point(a))**2
-    end do
-  end subroutine squared_distances
-
   !> a*r**power for an odd power, (a*log(r**2) + b)*r**power for an even one. Phi and its derivatives
   !> all have this form. Negative powers give zero at r = 0.
   pure subroutine radial_form(n, r2, power, a, b, form)
@@ -151,4 +135,5 @@ contains
 
   include "dot.inc"
   include "inline_log.inc"
+  include "squared_distances.inc"
 end module strewn_radial_loops

@@ -1,2 +1,2 @@
-loops += files('stationary_loops.f90')
+unrolled_loops += files('stationary_loops.f90')
 bindings += files('../bindings/stationary.f90')

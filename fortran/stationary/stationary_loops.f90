@@ -23,7 +23,7 @@ contains
     do p = 1, m
       do first = 1, n, strip
         count = min(strip, n - first + 1)
-        call distances_from(points(:, p), sites, first, count, r2)
+        call squared_distances(count, d, sites(first, 1), n, points(1, p), r2)
         call profile(family, .false., table, count, r2, matrix(first, p))
       end do
     end do
@@ -42,7 +42,7 @@ contains
     do first = 1, n, strip
       count = min(strip, n - first + 1)
       do p = 1, m
-        call distances_from(points(:, p), sites, first, count, r2)
+        call squared_distances(count, d, sites(first, 1), n, points(1, p), r2)
         if (sloped) then
           call profile(family, sloped, table, count, r2, phi)
         else
@@ -57,18 +57,6 @@ contains
       end do
     end do
   end subroutine stationary_sums
-
-  pure subroutine distances_from(point, sites, first, count, r2)
-    real(wp), intent(in), contiguous :: point(:), sites(:, :)
-    integer, intent(in) :: first, count
-    real(wp), intent(out) :: r2(count)
-    integer :: axis
-
-    r2 = (sites(first:first + count - 1, 1) - point(1))**2
-    do axis = 2, size(point)
-      r2 = r2 + (sites(first:first + count - 1, axis) - point(axis))**2
-    end do
-  end subroutine distances_from
 
   !> The kernel; or if sloped, its derivative by r, over r.
   pure subroutine profile(family, sloped, table, n, r2, phi)
@@ -159,4 +147,5 @@ contains
   end subroutine look_up
 
   include "dot.inc"
+  include "squared_distances.inc"
 end module strewn_stationary_loops
