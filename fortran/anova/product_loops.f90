@@ -1,4 +1,5 @@
 !> Vector loops that build the kernel of an interaction, one variable at a time.
+!> Smoothing spline ANOVA: Gu and Wahba (1993).
 module strewn_product_loops
   use strewn_kinds, only: wp
   implicit none

@@ -1,4 +1,5 @@
 !> The mean over a polygon of the thin-plate kernel E = r**2 log(r**2)/(16 pi), seen from many points.
+!> The histospline: Dyn and Wahba (1982).
 !>
 !> Far off it is a power series in radius/distance. Nearby, the divergence theorem turns it into integrals
 !> along the edges, which have closed forms. A region is its edges (start x, y and end x, y, with the inside

@@ -1,4 +1,5 @@
 !> The moments of polygons, and the mean of the thin-plate kernel over a pair of them.
+!> The histospline: Dyn and Wahba (1982).
 !>
 !> With s = (z - centroid)/radius, moments(1:2, k) is the mean of s**k and moments(3:4, k) that of conjg(s) s**k.
 module strewn_region_pairs

@@ -1,5 +1,6 @@
 !> A natural spline of order m, held as its 2m - 1 continuous derivatives at each site. The next derivative is constant
 !> between sites and zero outside them.
+!> Wahba (2000, section 2).
 module strewn_pieces
   use strewn_kinds, only: wp
   implicit none

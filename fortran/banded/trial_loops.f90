@@ -1,4 +1,5 @@
 !> GCV and GML for four smoothings at once, in one pass over the sites and with no storage for each.
+!> GCV: Craven and Wahba (1979). GML: Wahba (1985).
 !>
 !> This is the filter of information.f90, differentiated with respect to the logarithm of a factor on all the weights.
 !> The filter gives the least penalised sum of squares and a log determinant; their derivatives are the residual sum of

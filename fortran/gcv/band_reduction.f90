@@ -1,6 +1,7 @@
 !> The route to GCV that forms no eigenvectors: a symmetric matrix goes to band form by level-3 BLAS, and
 !> on to tridiagonal form by chasing bulges. The second stage's reflections touch only the data, and are
 !> not kept: coefficients come from the band.
+!> Successive band reduction: Bischof, Lang and Sun (2000).
 module strewn_band_reduction
   use strewn_kinds, only: wp
   use strewn_bulge_loops, only: chase_bulges

@@ -1,4 +1,5 @@
 !> Reduces a symmetric band to tridiagonal form, a column at a time, chasing each bulge off the end.
+!> Bischof, Lang and Sun (2000).
 module strewn_bulge_loops
   use strewn_kinds, only: wp
   implicit none

@@ -1,4 +1,5 @@
 !> Chooses the smoothing of a reduced problem. Searches run over t = log10(rho).
+!> The limits of the search: Bates, Reames and Wahba (1993, section 3).
 module strewn_choice
   use strewn_kinds, only: wp, eps
   use strewn_criterion, only: reduced_problem, scores, evaluate, eigenvalue_range

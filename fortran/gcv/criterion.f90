@@ -1,5 +1,6 @@
 !> GCV, GML and their parts at any smoothing rho, in O(m), once a problem is in tridiagonal form.
 !> An eigendecomposition or SVD is the case with no off-diagonal.
+!> GCV: Craven and Wahba (1979), in the form of Bates, Reames and Wahba (1993, equation 10). GML: Wahba (1985).
 module strewn_criterion
   use strewn_kinds, only: wp, eps
   use strewn_status, only: status_no_memory

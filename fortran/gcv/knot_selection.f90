@@ -1,4 +1,5 @@
 !> Two ways to pick knots among the sites: to fill space, or to fit the data.
+!> Farthest points: Gonzalez (1985). Forward selection: Luo and Wahba (1997).
 module strewn_knot_selection
   use strewn_kinds, only: wp
   use strewn_lapack, only: dgemv, dger, dtpqrt

@@ -1,4 +1,5 @@
 !> The unpenalised columns T = Q [R; 0], and the rotation Q = (F1 F2) that separates them from the rest.
+!> Bates, Reames and Wahba (1993, equation 7).
 module strewn_null_space
   use strewn_kinds, only: wp
   use strewn_lapack, only: dgemm, dgeqrt, dsymm, dtrmm, dtrsm

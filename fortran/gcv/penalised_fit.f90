@@ -1,5 +1,6 @@
 !> The penalised least-squares engine: solves (K + rho I) xi + T beta = y with T'xi = 0, choosing rho if asked.
 !> Weights are already folded into K, T and y.
+!> Sibson and Stone (1991, equations 2.1.5 and 2.3.2).
 module strewn_penalised_fit
   use strewn_kinds, only: wp, eps
   use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis

@@ -1,5 +1,6 @@
 !> Leverages and posterior variances. Both rest on inverse(B + rho I) = W' diag(s) W, where W is the inverse
 !> Cholesky factor (one rho, s = 1) or the transposed eigenvectors (any rho, s = 1/(eigenvalue + rho)).
+!> The spline as a Bayes estimate: Wahba (1983).
 module strewn_posterior
   use strewn_kinds, only: wp
   use strewn_dense_factors, only: cholesky, eigensolve, diagonal_size

@@ -1,5 +1,6 @@
 !> Penalised regression on knots. In the features W F2' k(x), with W the inverse Cholesky factor of the knots'
 !> own B, the penalty is a sum of squares and X'X is conditioned like B, not like its square.
+!> Hybrid splines: Wahba (2000, "Regression splines").
 module strewn_regression
   use strewn_kinds, only: wp
   use strewn_lapack, only: dgemm

@@ -3,6 +3,7 @@
 !>   basis = (F1, F2 U), whose columns are orthonormal, and
 !>   map, which takes (F1'y, the coefficients of the columns of UD) to those of X.
 !> These fit in the places of X and Sigma, which is how GCVPACK's callers carry them to dgcv.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_decomposition
   use strewn_kinds, only: wp, eps
   use strewn_gcvpack_codes, only: bad_dimension, nullity_raised, ddcom_rank_too_high, ddcom_not_converged

@@ -1,4 +1,5 @@
 !> dptpss: a thin-plate spline plus covariates that may vary among replicates, as a semi-norm model.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_partial_spline
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: bad_dimension, covariates_differ, dptpss_singular, from_dsnsm

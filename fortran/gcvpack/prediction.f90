@@ -1,4 +1,5 @@
 !> dpred: values of a spline from dtpss or dptpss.
+!> Bates, Reames and Wahba (1993, equation 4).
 module strewn_gcvpack_prediction
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: bad_dimension, dpred_bad_length

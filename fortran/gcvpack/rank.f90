@@ -1,4 +1,5 @@
 !> GCVPACK's two tests of rank.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_rank
   use strewn_kinds, only: wp, eps
   use strewn_lapack, only: dtrcon

@@ -1,4 +1,5 @@
 !> dgcv, which fits a response from ddcom's decomposition, and dsnsm, which is the two together.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_ridge
   use strewn_kinds, only: wp
   use strewn_criterion, only: reduced_problem, prepare_problem

@@ -1,4 +1,5 @@
 !> GCVPACK's search for t = log10(n lambda), and its tables.
+!> Bates, Reames and Wahba (1993, section 3).
 module strewn_gcvpack_search
   use strewn_kinds, only: wp
   use strewn_choice, only: golden_section, rule_gcv

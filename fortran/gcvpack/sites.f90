@@ -1,4 +1,5 @@
 !> GCVPACK's rule for replicates, and the unpenalised columns of its splines.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_sites
   use strewn_kinds, only: wp, i8, eps
   use strewn_status, only: status_ok, status_no_memory

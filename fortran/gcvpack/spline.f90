@@ -1,4 +1,5 @@
 !> dtpss: the thin-plate smoothing spline. B = F2'K F2 goes to tridiagonal form; no eigenvector is formed.
+!> Bates, Lindstrom, Wahba and Yandell (1987); Bates, Reames and Wahba (1993, equations 7 to 9).
 module strewn_gcvpack_spline
   use strewn_kinds, only: wp, eps
   use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis

@@ -1,4 +1,5 @@
 !> The thin singular value decomposition of a tall matrix, whole or after truncation by a pivoted QR.
+!> Bates, Lindstrom, Wahba and Yandell (1987).
 module strewn_gcvpack_truncated_svd
   use strewn_kinds, only: wp, i8, eps
   use strewn_lapack, only: dgeqp3, dgesdd, dormqr

@@ -1,4 +1,5 @@
 !> The farthest-first ranking of the sites of a quadtree, and searches among those ranked early.
+!> Gonzalez (1985).
 module strewn_coarse_to_fine
   use strewn_kinds, only: wp
   use strewn_quadtree, only: box_rows, box_first, box_last, box_child, box_level

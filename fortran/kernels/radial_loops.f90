@@ -1,5 +1,6 @@
 !> Vector loops over the thin-plate radial function, phi(r) = r**power, times log(r**2) if the power is even.
 !> Sites are stored an axis to a column, so that a loop over sites reads consecutive memory.
+!> Duchon (1977).
 module strewn_radial_loops
   use strewn_kinds, only: wp, i8
   implicit none

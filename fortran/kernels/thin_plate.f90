@@ -1,4 +1,5 @@
 !> The thin-plate basis of any order and dimension: its kernel matrices and its polynomials.
+!> Duchon (1977); in the plane, Sibson and Stone (1991, equation 2.1.1).
 module strewn_thin_plate
   use strewn_kinds, only: wp, i8, pi
   use strewn_radial_loops, only: radial_column

@@ -1,4 +1,5 @@
 !> The upward and downward passes of the fast multipole method for sums of r**2 log r**2.
+!> Beatson and Newsam (1992).
 !>
 !> A spline's coefficients are huge and cancel, so no fixed length of series suits them. Each translation takes
 !> as many terms as keep its error below an absolute tolerance, given the load of the box that it comes from:

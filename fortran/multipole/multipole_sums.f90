@@ -1,4 +1,5 @@
 !> Sums of r**2 log r**2, or their gradients, at any points: a leaf's local series plus its near sites.
+!> Beatson and Newsam (1992).
 module strewn_multipole_sums
   use strewn_kinds, only: wp, i8
   use strewn_quadtree, only: box_rows, box_first, box_last, box_level, box_around, find_leaves, sites_around

@@ -1,4 +1,5 @@
 !> Exact nearest neighbours, and the largest distance between two sites.
+!> The search of a k-d tree: Friedman, Bentley and Finkel (1977).
 module strewn_search_neighbours
   use strewn_kinds, only: wp
   use strewn_status, only: status_ok, status_no_memory

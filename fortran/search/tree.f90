@@ -1,4 +1,5 @@
 !> A balanced k-d tree in any dimension, held in plain arrays.
+!> Bentley (1975).
 !>
 !> Node 1 is the root, node i has children 2i and 2i + 1, and the 2**depth leaves share the sites equally, in
 !> their stored order. Searches trust only the nodes' boxes, so they are exact for any order of the sites, and

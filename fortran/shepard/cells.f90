@@ -1,4 +1,5 @@
 !> SHEPPACK's grid of cells, with a linked list of node numbers in each.
+!> Renka (1988).
 module strewn_shepard_cells
   use strewn_kinds, only: wp, i8
   implicit none

@@ -1,4 +1,5 @@
 !> Evaluates a Shepard interpolant of any dimension and degree.
+!> Thacker et al. (2010, section 3.2).
 !>
 !> Points are sorted along a Z curve. One search finds the sites that reach a whole run of them; each packet of the
 !> run then picks its own from those. Sites are summed by rising label, so a point's value is the same to the last

@@ -1,4 +1,5 @@
 !> Values for points that the blending radii do not reach: means of the nearest data.
+!> LSHEPVAL's rule: Thacker et al. (2010, section 3.7).
 module strewn_shepard_extrapolation
   use strewn_kinds, only: wp
   use strewn_status, only: status_ok

@@ -1,4 +1,5 @@
 !> The least-squares problem of one site: its neighbours' offsets and values, their weights, and the solvers.
+!> Thacker et al. (2010, section 3.2).
 module strewn_shepard_system
   use strewn_kinds, only: wp, eps
   use strewn_status, only: status_no_memory

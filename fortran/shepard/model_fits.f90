@@ -1,5 +1,6 @@
 !> The nodal fits of the Shepard model. Every choice rests on ratios of lengths or of values, and a neighbour's
 !> weight is zero where the neighbourhood ends, so neither units nor ties in distance change the result.
+!> After Thacker et al. (2010, section 3.2).
 module strewn_shepard_model_fits
   use strewn_kinds, only: wp
   use strewn_status, only: status_ok

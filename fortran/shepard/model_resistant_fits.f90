@@ -1,4 +1,5 @@
 !> The robust nodal fits of the Shepard model.
+!> After Thacker et al. (2010, sections 4.1 and 5).
 !>
 !> SHEPPACK forces each fit through its own site, so a wild value spoils its whole neighbourhood. Here the site is
 !> one row like the others and the constant is free. A site that its own fit rejects keeps its value, as an

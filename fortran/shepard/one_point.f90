@@ -1,4 +1,5 @@
 !> SHEPPACK's evaluators for one point, with no tree: find the few nodes that reach it, and blend those.
+!> Thacker et al. (2010, section 3.2).
 module strewn_shepard_one_point
   use strewn_kinds, only: wp, i8
   use strewn_status, only: status_ok, status_no_memory

@@ -1,4 +1,5 @@
-!> Tools of the robust fits (Thacker et al. 2010): scales, reweighted solves, and RIPPLE's search for a seed.
+!> Tools of the robust fits: scales, reweighted solves, and RIPPLE's search for a seed.
+!> Thacker et al. (2010, sections 4.1 and 5).
 module strewn_shepard_robust
   use strewn_kinds, only: wp
   use strewn_selection, only: select_smallest

@@ -1,5 +1,6 @@
 !> Weighted means of nodal polynomials, and their derivatives, at a packet of points with one to a vector lane.
 !> A site that does not reach a point adds an exact zero, so no result depends on the other points of its packet.
+!> Thacker et al. (2010, section 3.2).
 module strewn_shepard_blend_loops
   use strewn_kinds, only: wp
   implicit none

@@ -1,4 +1,5 @@
 !> Small weighted least-squares problems, too small for LAPACK to be quick. Rows come in fours, padded with zeros.
+!> Modified Gram-Schmidt: Bjorck (1967).
 module strewn_shepard_fit_loops
   use strewn_kinds, only: wp
   implicit none

@@ -1,4 +1,5 @@
 !> The nodal fits of SHEPPACK's LSHEP, plain and robust, and RIPPLE, quirks and all.
+!> Thacker et al. (2010, sections 3.7, 4.1 and 5).
 module strewn_sheppack_linear_fits
   use strewn_kinds, only: wp, eps
   use strewn_status, only: status_ok, status_no_memory

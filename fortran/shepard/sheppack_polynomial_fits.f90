@@ -1,5 +1,6 @@
 !> The nodal fits of SHEPPACK's QSHEP2, QSHEP3, QSHEPM and CSHEP2: one algorithm under four sets of rules.
 !> Its quirks define the numbers that users have, so they stay; docs/netlib.md lists them.
+!> Thacker et al. (2010, sections 3.3 to 3.6).
 module strewn_sheppack_polynomial_fits
   use, intrinsic :: iso_fortran_env, only: real32
   use strewn_kinds, only: wp

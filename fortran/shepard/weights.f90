@@ -1,5 +1,6 @@
 !> Blending weights for a packet of nearby points, one point to a vector lane.
 !> This is not a loop module, because whether a point is inside a radius must not depend on fused multiply-adds.
+!> Franke and Nielson (1980), as in Thacker et al. (2010, section 3.2).
 module strewn_shepard_weights
   use strewn_kinds, only: wp
   implicit none

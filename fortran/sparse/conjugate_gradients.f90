@@ -1,4 +1,5 @@
 !> Preconditioned conjugate gradients for a sparse matrix of b by b blocks.
+!> Stone (1988, section 4.2.2).
 module strewn_conjugate_gradients
   use strewn_kinds, only: wp, eps
   use strewn_status, only: status_ok, status_no_memory, status_cancelled, status_not_definite, status_not_converged

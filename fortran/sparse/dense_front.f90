@@ -1,4 +1,5 @@
 !> The dense algebra of one front. A `large` front goes to LAPACK and its threads, and must be the only one in hand.
+!> The factor: Duff and Reid (1983). The inverse: Erisman and Tinney (1975).
 module strewn_dense_front
   use strewn_kinds, only: wp
   use strewn_lapack, only: dgemm, dtrsm

@@ -1,5 +1,5 @@
-!> The five preconditioners of Stone (1988, chapter 4) for a matrix A of b by b blocks. Each has the form C C', with C
-!> block lower triangular, and is kept as (I + N) E (I + N)' with E block diagonal.
+!> The five preconditioners of Stone (1988, sections 4.2.3, 4.3.4 and 4.3.5) for a matrix A of b by b blocks.
+!> Each has the form C C', with C block lower triangular, and is kept as (I + N) E (I + N)' with E block diagonal.
 !> Blocks are in C order, so blocks(:, :, e) is the transpose of entry e.
 module strewn_preconditioners
   use strewn_kinds, only: wp

@@ -1,5 +1,6 @@
 !> Solves with a multifrontal factor: up the tree with L, then down it with L'. Fronts pass dense vectors to parent or
 !> child and write only their own pivots' rows of x, so separate subtrees can run at once.
+!> Duff and Reid (1983).
 module strewn_substitution
   use strewn_kinds, only: wp, i8
   use strewn_front_loops, only: front_forward, front_backward

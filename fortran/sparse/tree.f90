@@ -1,6 +1,7 @@
 !> The symbolic factor: a binary tree of dense fronts, children before parents, each a column of a table.
 !> A front's rows are its pivots and then its border, the later sites that they are coupled to. All counts are in
 !> sites or in blocks, so one tree serves every block size. Sites, entries and rows are numbered from zero.
+!> Duff and Reid (1983).
 module strewn_tree
   use strewn_kinds, only: i8
   use strewn_status, only: status_ok, status_no_memory

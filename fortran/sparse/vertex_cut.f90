@@ -1,6 +1,7 @@
 !> The least set of vertices that parts two sides of a graph within a band about their border, by maximum flow.
 !> On a Delaunay graph it has about two thirds of the vertices of a straight cut, and the work of the factorisation
 !> goes with the cube of that.
+!> Ford and Fulkerson (1956).
 module strewn_vertex_cut
   use strewn_graph, only: separator
   implicit none

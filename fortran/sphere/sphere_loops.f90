@@ -2,6 +2,7 @@
 !>   f(u) = sum of head(j)*u**(j - 1) + u**power*(P(u) + Q(u) log u),
 !> and the columns of `tail` are the coefficients of P and Q. Sites are stored an axis to a column.
 !> A dipole is a site followed by a tangent, and stands for the derivative along it.
+!> Splines on the sphere: Wahba (1981).
 module strewn_sphere_loops
   use strewn_kinds, only: wp, i8
   implicit none

@@ -1,4 +1,4 @@
-!> The Delaunay triangulation of n sites and three ghosts, by Bowyer-Watson insertion.
+!> The Delaunay triangulation of n sites and three ghosts, by insertion (Bowyer 1981; Watson 1981).
 !>
 !> The ghosts, points n to n + 2, enclose the window from so far off that no part of it is nearest to one. So
 !> every site has a bounded tile, no circle is much larger than the window, and the hull is no special case.

@@ -1,4 +1,5 @@
 !> Positions along a Hilbert curve, on which sites that are close in order are close in the plane.
+!> Hilbert (1891).
 module strewn_hilbert
   use strewn_kinds, only: wp, i8
   implicit none

@@ -1,4 +1,5 @@
 !> The Dirichlet tessellation of a convex window, read off the Delaunay triangulation.
+!> Stone (1988, sections 4.1.2 and 4.1.3).
 module strewn_tiles
   use strewn_kinds, only: wp, eps
   use strewn_clipping, only: convex_window, holds, clip_segment, clip_polygon, polygon_area

@@ -1,4 +1,5 @@
 !> Biharmonic polynomials u = Re(conjg(z) P(z) + Q(z)), with their derivatives.
+!> Dyn and Levin (1982), as in Stone (1988, section 1.2.2).
 module strewn_biharmonic
   use strewn_kinds, only: wp
   implicit none

@@ -1,4 +1,5 @@
 !> What Green's formula for the roughness needs of a thin-plate sum v, on the rim of a window.
+!> Stone (1988, appendix A).
 module strewn_rim_loops
   use strewn_kinds, only: wp, i8, pi
   implicit none
