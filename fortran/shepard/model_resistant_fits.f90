@@ -1,4 +1,5 @@
 !> The robust nodal fits of the Shepard model.
+!> After Thacker et al. (2010, sections 4.1 and 5).
 !>
 !> SHEPPACK forces each fit through its own site, so a wild value spoils its whole neighbourhood. Here the site is
 !> one row like the others and the constant is free. A site that its own fit rejects keeps its value, as an
@@ -10,8 +11,8 @@ module strewn_shepard_model_resistant_fits
   use strewn_search_neighbours, only: site_list
   use strewn_shepard_terms, only: term_count
   use strewn_shepard_system, only: local_system, prepare_system, load_rows, solve_by_qr, error_growth, find_residuals
-  use strewn_shepard_robust, only: huber, bisquare, bisquare_width, normal_quartile, select_smallest, run_stage, &
-                                   improve_seed
+  use strewn_selection, only: select_smallest
+  use strewn_shepard_robust, only: huber, bisquare, bisquare_width, normal_quartile, run_stage, improve_seed
   implicit none
   private
   public :: prepare_resistant, resist

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strewn._base import symmetric
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
 from strewn._base.types import Floats
@@ -28,8 +29,9 @@ class Factors:
         self._roots, self._rho = np.sqrt(weights), smoothing
         self._null = np.asfortranarray(self._roots[:, None] * null)
         distinct = np.unique(self._rho)
+        by_cholesky = len(distinct) <= _MOST_CHOLESKY_FACTORS or n - h > symmetric.MOST_EIGENVECTORS
         require_memory(
-            8.0 * n * n * min(len(distinct), _MOST_CHOLESKY_FACTORS),
+            8.0 * n * n * (len(distinct) if by_cholesky else _MOST_CHOLESKY_FACTORS),
             f"finding standard errors and leverages for {n:,} basis functions",
             "fit fewer responses at a time, or with fewer knots=",
         )
@@ -38,7 +40,7 @@ class Factors:
             return weighted_matrix(make_matrix, self._roots)
 
         self._factors = []
-        if len(distinct) <= _MOST_CHOLESKY_FACTORS:
+        if by_cholesky:
             for rho in distinct:
                 responses = np.flatnonzero(self._rho == rho)
                 matrix, _ = whiten(weighted, self._null, rho)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.linalg import blas
 
+from strewn._base import symmetric
 from strewn._base.native import core
 from strewn._base.progress import Progress
 from strewn._base.types import Floats
@@ -53,7 +53,7 @@ class Regression:
                 progress.show(f"{chunk.stop / len(others):.0%}")
         self._overlap, self.moments = cross[:, :h], cross[:, h:]  # with the trend, and X'y
         self.lengths = gram.diagonal().copy()  # squared, before the projection
-        self.gram = blas.dsyrk(-1.0, self._overlap, 1.0, gram, lower=True, overwrite_c=True) if h and p else gram
+        self.gram = symmetric.rank_update(gram, self._overlap, -1.0)
 
     def scaled_gram(self, scales: Floats | None) -> Floats:
         if scales is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from strewn._base import symmetric
 from strewn._base.caching import lazy
 from strewn._base.memory import require_memory
 from strewn._base.types import Floats, Ints
@@ -92,9 +93,9 @@ class Design:
             if id(part.basis) not in found:
                 kernel = part.basis.matrix(centres, centres, self.workers)
                 tolerance = RANK_TOLERANCE * kernel.diagonal().max()
-                factor, pivots, rank, _ = lapack.dpstrf(kernel, tolerance, lower=True, overwrite_a=True)
+                factor, pivots, rank = symmetric.pivoted_cholesky(kernel, tolerance)
                 inverse = lapack.dtrtri(factor[:rank, :rank], lower=True)[0] if rank else np.zeros((1, 1))
-                found[id(part.basis)] = pivots[: len(inverse)] - 1, inverse
+                found[id(part.basis)] = pivots[: len(inverse)], inverse
         return [found[id(part.basis)] for part in self.parts]
 
     @lazy
