@@ -9,8 +9,9 @@ BUILD := "$(BIN)/pip" install --quiet --no-build-isolation
 SANITISED = PYTHONPATH="$(CURDIR)/build/checked-site" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	LD_PRELOAD="$$(gfortran -print-file-name=libasan.so) libstdc++.so.6"
 FUZZ_CASES ?= 10000
+TEST_PREFIX := $(CURDIR)/build/netlib-prefix
 
-.PHONY: demo test lint check fuzz bench dist oldest compiler develop checked clean
+.PHONY: demo test lint check fuzz bench dist oldest newest compiler develop checked clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.tools
@@ -19,7 +20,8 @@ demo: $(VENV)/.tools
 	"$(BIN)/python" examples/demo.py output
 
 test: develop
-	"$(BIN)/pytest" -q
+	$(MAKE) --no-print-directory netlib PREFIX="$(TEST_PREFIX)"
+	STREWN_NETLIB_PREFIX="$(TEST_PREFIX)" "$(BIN)/pytest" -q
 
 lint: develop
 	"$(BIN)/ruff" check .
@@ -48,6 +50,10 @@ dist: $(VENV)/.tools
 # The suite on the oldest NumPy and SciPy that pyproject.toml admits.
 oldest: $(VENV)/.tools
 	sh scripts/try_oldest.sh
+
+# The suite on the newest Python, NumPy and SciPy that can be had.
+newest: compiler
+	sh scripts/try_newest.sh
 
 develop: $(VENV)/.tools
 	@echo "Building strewn; the first time takes a few minutes."

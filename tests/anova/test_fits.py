@@ -8,6 +8,9 @@ import strewn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from strewn import AnovaSpline, InputError, SolverError, StrewnWarning
+from strewn._fitting.criteria import CRITERIA
+from strewn._solvers.multi_penalty.equations import pose
+from strewn._solvers.multi_penalty.newton import Objective
 
 
 def table(n, seed):
@@ -114,13 +117,11 @@ def test_components_meet_their_side_conditions():
 
 
 @pytest.mark.parametrize("knots", [None, 30])
-@pytest.mark.parametrize("rule", ["gcv", "gml"])
+@pytest.mark.parametrize("rule", CRITERIA)
 def test_derivatives_of_the_criteria(knots, rule):
-    from strewn._solvers.multi_penalty.newton import Criterion
-
     surface = AnovaSpline("a * b", knots=knots, smoothing=1.0).fit(X, Y)._fit
     design = surface.layout.design(surface.pooled, knots and surface.centres, 1)
-    problem = design.problem(surface.pooled.weights, surface.pooled.values[:, 0], 0.5, 125)
+    problem = pose(design, surface.pooled.values[:, 0], surface.pooled.weights, 0.5, 125)
     logs, moves = np.array([5.0, 6, 7, 8, 11]), 1e-4 * np.eye(5)
     slopes, bends = problem.scores(np.exp(logs)).derivatives()
     ahead, behind = ([problem.scores(np.exp(logs + sign * move)) for move in moves] for sign in (1, -1))
@@ -129,9 +130,9 @@ def test_derivatives_of_the_criteria(knots, rule):
         assert_allclose(np.moveaxis(differences, 0, 1), found, atol=1e-6)
     scores = problem.scores(np.exp(logs))
     for known_scale in (False, True):
-        criterion = Criterion(rule == "gml", known_scale, 1.4)
-        rises = [criterion.of(p, problem)[0] - criterion.of(m, problem)[0] for p, m in zip(ahead, behind, strict=True)]
-        assert_allclose(criterion.of(scores, problem)[1] @ slopes, np.array(rises) / 2e-4, atol=1e-5)
+        objective = Objective(CRITERIA[rule], known_scale, 1.4)
+        rises = [objective.of(p, 125, 4)[0] - objective.of(m, 125, 4)[0] for p, m in zip(ahead, behind, strict=True)]
+        assert_allclose(objective.of(scores, 125, 4)[1] @ slopes, np.array(rises) / 2e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("rule", ["gcv", "gml"])
@@ -302,3 +303,12 @@ def test_retinopathy(reference_data):
     patients = pd.read_csv(reference_data / "data" / "wesdr.csv")
     risk = five_fold(AnovaSpline("dur * bmi + gly", family="binomial"), patients, "ret")
     assert -np.mean(np.log(np.where(patients.ret, risk, 1 - risk))) <= 1.02 * 0.572
+
+
+@pytest.mark.parametrize("kind", ["factor", "ordinal"])
+def test_categories_from_pandas_cut_are_levels(kind):
+    import pandas as pd
+
+    bands = pd.DataFrame({"g": pd.cut(np.asarray(X["a"]), 4)})
+    by_code = AnovaSpline(f"{kind}(g)", smoothing=1.0).fit({"g": bands.g.cat.codes}, Y)
+    assert_allclose(AnovaSpline(f"{kind}(g)", smoothing=1.0).fit(bands, Y).predict(bands), by_code.fitted_, atol=1e-10)

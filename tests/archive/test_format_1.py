@@ -9,7 +9,10 @@ import pytest
 import strewn
 from archive.make_fixtures import CASES, FOLDER, answers
 from archive.tampering import unpack
+from samples import DATA
 from strewn._base.records import Record
+from strewn._base.tags import KINDS
+from strewn._cli import main
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -28,4 +31,13 @@ def test_every_model_and_record_has_a_file():
     manifests = json.dumps([unpack(path.read_bytes())[0] for path in FOLDER.glob("*.npz")])
     models = [name for name in dir(strewn) if hasattr(getattr(strewn, name), "fit")]
     assert models and not [name for name in models if f'"model": "{name}"' not in manifests]
-    assert not [tag for tag in Record.kinds if f'"record": "{tag}"' not in manifests]
+    records = [tag for tag, kind in KINDS.items() if issubclass(kind, Record)]
+    assert records and not [tag for tag in records if f'"record": "{tag}"' not in manifests]
+
+
+def test_the_command_line_still_finds_its_notes(capsys):
+    assert main(["predict", str(FOLDER / "command-line/cobar.npz"), str(DATA / "cobar.csv")]) == 0
+    heading, *rows = capsys.readouterr().out.splitlines()
+    assert heading == "x,y,ore1"
+    expected = [0.9839646667648392, 0.8500812567674758, 0.9569965418326047]
+    assert [float(row.split(",")[2]) for row in rows[:3]] == pytest.approx(expected, rel=1e-9)

@@ -1,3 +1,4 @@
+import datetime
 import io
 import json
 import os
@@ -5,16 +6,19 @@ import pickle
 import signal
 import subprocess
 import sys
+import warnings
 import zipfile
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pytest
 import strewn
+from archive.make_fixtures import FOLDER
 from archive.tampering import pack, unpack
-from samples import cobar
+from samples import cobar, scattered
 from strewn._archive.values import conforms
 from strewn._base.types import Floats, Ints
 from strewn._data.frame import Frame
@@ -215,3 +219,74 @@ def test_sizes_are_checked_before_anything_is_inflated(model, monkeypatch):
 )
 def test_fields_are_held_to_their_annotations(annotation, good, bad):
     assert conforms(good, annotation) and not conforms(bad, annotation)
+
+
+def reloaded(model):
+    return strewn.load(io.BytesIO(saved(model)))
+
+
+def test_loading_on_several_threads_leaves_the_warning_filters_alone(model):
+    data, before = saved(model), list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: strewn.load(io.BytesIO(data)), range(40)))
+    assert warnings.filters == before
+
+
+SITES, VALUES = scattered(40, noise=0.1)
+SQUARE = np.array([[-1.0, -1], [2, -1], [2, 2], [-1, 2]])
+FEATURE = {
+    "type": "Feature",
+    "properties": {"surveyed": datetime.date(2020, 1, 1), "owner": "secret"},
+    "geometry": {"type": "Polygon", "coordinates": [SQUARE.tolist()]},
+}
+
+
+class Parcel:
+    __geo_interface__ = {"type": "FeatureCollection", "features": [FEATURE]}
+
+
+@pytest.mark.parametrize("kind", [strewn.NaturalNeighborSpline, strewn.FiniteWindowSpline])
+@pytest.mark.parametrize("window", [FEATURE, Parcel(), pd.DataFrame(SQUARE, columns=["x", "y"])], ids=type)
+def test_a_window_is_saved_as_its_shape_and_serves_for_a_refit(kind, window):
+    model = kind(window=window, df=8).fit(SITES, VALUES)
+    assert b"secret" not in saved(model)
+    np.testing.assert_array_equal(reloaded(model).fit(SITES, VALUES).fitted_, model.fitted_)
+
+
+@pytest.mark.parametrize("form", ["frame", "arrow", "records"])
+def test_a_table_of_knots_is_saved_as_the_columns_used_and_serves_for_a_refit(form):
+    import pyarrow
+
+    table = pd.DataFrame({"a": SITES[:, 0], "g": list("pq") * 20, "day": pd.Timestamp(0), "secret": 1.0})
+    knots = {"frame": table[:12], "arrow": pyarrow.table(table[:12]), "records": table[:12].to_records()}[form]
+    model = strewn.AnovaSpline("a * factor(g)", knots=knots, smoothing=1e-3).fit(table, VALUES)
+    assert b"secret" not in saved(model)
+    np.testing.assert_array_equal(reloaded(model).fit(table, VALUES).fitted_, model.fitted_)
+
+
+@pytest.mark.parametrize(("length", "size", "weight"), [(1, 1e100, 1e140), (1e140, 1, 1e100), (1e-100, 1e-140, 1e-100)])
+@pytest.mark.parametrize("solver", ["dense", "iterative"])
+def test_a_fit_in_extreme_units_opens_again(solver, length, size, weight):
+    plain = strewn.ThinPlateSpline(solver=solver).fit(SITES, VALUES)
+    model = reloaded(strewn.ThinPlateSpline(solver=solver).fit(length * SITES, size * VALUES, np.full(40, weight)))
+    np.testing.assert_allclose(model.predict(length * SITES) / size, plain.fitted_, atol=1e-3)
+    assert model.sigma_ / size / weight**0.5 == pytest.approx(plain.sigma_, rel=1e-3)
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    model = strewn.ThinPlateSpline(df=8).fit(SITES, VALUES)
+    model._surface = replace(model._surface, null_coefficients=np.full((3, 1), np.inf))
+    with pytest.raises(strewn.InputError, match="could not be loaded again"):
+        model.save(tmp_path / "model.npz")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["thin-plate", "thin-plate-banded", "natural", "anova"])
+def test_an_overflowed_smoothing_leaves_the_surface_but_no_standard_errors(name):
+    manifest, arrays = unpack((FOLDER / f"{name}.npz").read_bytes())
+    recorded = json.loads((FOLDER / f"{name}.json").read_text())
+    arrays["surface.smoothing"][:] = np.inf
+    model = strewn.load(io.BytesIO(pack(manifest, arrays)))
+    np.testing.assert_allclose(model.predict(**recorded["asked"]), recorded["answers"]["values"], rtol=1e-7)
+    with pytest.raises(strewn.SolverError, match="too extreme"):
+        model.predict(**recorded["asked"], return_std=True)

@@ -198,8 +198,8 @@ def test_the_fewest_sites(order):
     with pytest.warns(strewn.StrewnWarning, match="upper limit"):
         assert banded(order=order).fit(x, y[: order + 1]).df_ == pytest.approx(order, abs=0.02)
     if order > 1:
-        with pytest.raises(strewn.InputError, match="too few sites"):
-            banded(order=order).fit(x[:n], y[:n])
+        with pytest.warns(strewn.StrewnWarning, match="too few sites"):
+            assert_allclose(banded(order=order).fit(x[:n], y[:n]).predict(x[:n]), y[:n], atol=1e-9)
 
 
 @pytest.mark.parametrize("df", [2, 2.001, 49.999, 50])
@@ -212,8 +212,7 @@ def test_any_attainable_df(df):
 def test_a_constant_and_a_line_are_fitted_exactly(rule):
     x = sample(50)[0]
     assert (banded(smoothing=rule).fit(x, np.full(50, 0.3)).predict([-5.0, 0.5]) == 0.3).all()
-    with pytest.warns(strewn.StrewnWarning, match="upper limit"):
-        assert_allclose(banded(smoothing=rule).fit(x, 3 - 2 * x).predict([-5.0, 0.5]), [13, 2], rtol=1e-14)
+    assert_allclose(banded(smoothing=rule).fit(x, 3 - 2 * x).predict([-5.0, 0.5]), [13, 2], rtol=1e-14)
 
 
 def test_a_saved_model_rebuilds_its_errors():

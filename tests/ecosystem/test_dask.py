@@ -106,3 +106,28 @@ def test_each_worker_receives_the_model_once(client):
     parent = os.getpid()
     Counted().fit(*scattered(2000)).grid(400, chunks=50).compute()
     assert list(client.run(os.getenv, "ARRIVALS").values()) == ["+", "+"]
+
+
+@pytest.mark.parametrize("form", ["numpy", "array", "frame"])
+def test_prediction_with_covariates_is_lazy(form):
+    import dask.dataframe
+    import pandas as pd
+
+    sites, values = scattered(60, 3, noise=0.05)
+    model = strewn.ThinPlateSpline(df=12).fit(sites[:, :2], values, covariates=sites[:, 2])
+    frame = dask.dataframe.from_pandas(pd.DataFrame(sites, columns=list("xyh")), npartitions=3)
+    points = frame[["x", "y"]] if form == "frame" else dask.array.from_array(sites[:, :2], (25, 1))
+    height = {"numpy": sites[:, 2], "array": dask.array.from_array(sites[:, 2], 7), "frame": frame.h}[form]
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed at once")):
+        lazy = model.predict(points, True, covariates=height)
+    np.testing.assert_allclose(dask.compute(*lazy), model.predict(sites[:, :2], True, covariates=sites[:, 2]))
+
+
+def test_a_nullable_frame_gives_nan_for_a_missing_coordinate():
+    import dask.dataframe
+    import pandas as pd
+
+    frame = pd.DataFrame({"x": [0.5, None], "y": [0.5, 0.2]}, dtype="Float64")
+    model = strewn.Shepard().fit(*scattered(60))
+    found = model.predict(dask.dataframe.from_pandas(frame, npartitions=1)).compute()
+    np.testing.assert_array_equal(found, [model.predict([0.5, 0.5])[0], np.nan])

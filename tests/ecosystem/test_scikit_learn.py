@@ -88,3 +88,32 @@ def test_check_estimator(name):
         assert re.search(UNSUITABLE_DATA, f"{failure} {failure.__cause__}"), f"{check}: {failure!r}"
     left = failures(on_two_columns(kind)())
     assert not {check: left[check] for check in refused.keys() & left.keys() - ON_TWO_COLUMNS.keys()}
+
+
+def test_metadata_routing_carries_weights_and_covariates():
+    from sklearn import config_context
+    from sklearn.model_selection import cross_validate
+
+    X, y = scattered(60, noise=0.05)
+    weights, height = np.random.default_rng(0).uniform(0.5, 2, (2, 60))
+    halves = [(np.arange(40), np.arange(40, 60))]
+    direct = strewn.ThinPlateSpline(df=12).fit(X[:40], y[:40], weights[:40], covariates=height[:40])
+    with config_context(enable_metadata_routing=True):
+        assert make_pipeline(StandardScaler(), strewn.Shepard()).fit(X, y).score(X, y) == pytest.approx(1)
+        model = strewn.ThinPlateSpline(df=12).set_fit_request(sample_weight=True, covariates=True)
+        model.set_score_request(sample_weight=False, covariates=True)
+        found = cross_validate(model, X, y, cv=halves, params={"sample_weight": weights, "covariates": height})
+    predicted = direct.predict(X[40:], covariates=height[40:])
+    assert found["test_score"][0] == pytest.approx(1 - np.mean((predicted - y[40:]) ** 2) / np.var(y[40:]))
+    with pytest.raises(strewn.InputError, match="no argument 'weights'"):
+        model.set_fit_request(weights=True)
+
+
+def test_a_search_can_set_a_kernels_own_settings():
+    kernel = strewn.kernels.Matern(smoothness=2.5)
+    search = GridSearchCV(strewn.KernelSpline(kernel, smoothing=1e-3), {"kernel__length": [1e-3, 0.5]}, cv=3)
+    assert search.fit(*scattered(60)).best_estimator_.kernel_ == strewn.kernels.Matern(0.5, 2.5)
+    assert kernel.length is None
+    assert strewn.KernelSpline("gaussian").set_params(kernel__length=2).kernel == strewn.kernels.Gaussian(2)
+    with pytest.raises(strewn.InputError, match="no setting 'kernel__width'"):
+        strewn.KernelSpline().set_params(kernel__width=2)

@@ -13,6 +13,7 @@ from strewn import InputError, ThinPlateSpline
 from strewn._base.checks import as_floats
 from strewn._data.frame import require_spread
 from strewn._data.observations import observe
+from strewn._data.pooling import pool_by
 
 TABLE = np.arange(12).reshape(6, 2)
 
@@ -116,3 +117,16 @@ def test_a_line_is_found_whatever_its_direction(angle, offset, length):
 def test_a_plane_in_space_is_found():
     with pytest.raises(InputError, match="coplanar"):
         ThinPlateSpline().fit(scattered(30)[0] @ [[1, 2, 3], [0.5, -1, 0.2]] + 7, np.arange(30))
+
+
+@pytest.mark.parametrize("moment", [np.datetime64("2020-01-01", "ns"), np.timedelta64(3, "ns")])
+def test_a_date_among_a_list_of_rows_is_refused(moment):
+    with pytest.raises(InputError, match="dates"):
+        as_floats([[1.5, moment], [2.5, moment]], "X")
+
+
+def test_pooling_by_other_coordinates_keeps_covariates_with_their_sites():
+    sites = np.random.default_rng(0).random((20, 2))
+    data = observe(sites, sites[:, 0], None, "raise", sites[:, 1])
+    pooled = pool_by(data, 2 * sites, data.values)
+    np.testing.assert_array_equal(np.hstack([pooled.values, pooled.covariates]), pooled.sites)

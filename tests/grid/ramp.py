@@ -30,5 +30,8 @@ class Ramp(Model[RampSurface]):
         self._surface = RampSurface(observe(X, np.zeros(len(X)) if y is None else y, None, "raise"))
         return self
 
+    def _on_sphere(self):
+        return self.names == ("lon", "lat")
+
     def _axis_names(self):
         return self.names or super()._axis_names()

@@ -92,3 +92,14 @@ def test_summary_of_an_interpolant_counts_dropped_rows_and_claims_no_noise():
     )
     assert int(rows["left out"].split()[0]) == (values > 25).sum()
     assert "sigma" not in rows
+
+
+def test_a_map_keeps_the_ticks_that_its_axes_were_given():
+    from matplotlib.figure import Figure
+
+    ax = Figure().subplots()
+    ax.set_xticks([5e5, 6e5])
+    ax.xaxis.set_major_formatter("{x:.0f} m")
+    sites = np.random.default_rng(0).random((30, 2))
+    strewn.Shepard().fit(5e5 + 1e5 * sites, sites[:, 0]).plot(ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["500000 m", "600000 m"]

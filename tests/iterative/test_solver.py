@@ -8,7 +8,7 @@ import strewn
 from iterative.layouts import LAYOUTS, clustered, gap, inside, uniform
 from samples import scattered, wave
 from scipy.linalg import lu_factor, lu_solve
-from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline, TooLargeError
+from strewn import InputError, SolverError, ThinPlateSpline, TooLargeError
 from strewn._base import memory as _memory
 from strewn._base import progress as _progress
 from strewn._solvers.iterative import conjugate_gradients
@@ -150,8 +150,7 @@ def test_the_search_stays_above_smoothings_that_cannot_be_solved(monkeypatch):
 
 def test_a_plane_needs_no_iterations():
     sites = scattered(700)[0]
-    with pytest.warns(StrewnWarning, match="upper limit"):
-        model = iterative().fit(sites, 5 + sites @ [1, 2])
+    model = iterative().fit(sites, 5 + sites @ [1, 2])
     assert (model.n_iter_, model.roughness_) == (0, 0)
     assert model.predict([[3, 4]]) == pytest.approx(16, rel=1e-13)
 
@@ -192,8 +191,6 @@ def test_refusals(monkeypatch):
         iterative(smoothing=0).fit(sites[[0, *range(49)]], values, covariates=values**2)
     with pytest.raises(InputError, match="df must lie"):
         iterative(df=51).fit(sites, values)
-    with pytest.raises(InputError, match="too few sites"):
-        iterative().fit(sites[:3], values[:3])
     monkeypatch.setattr(_memory, "available_bytes", lambda: 10**6)
     with pytest.raises(TooLargeError, match="knots="):
         ThinPlateSpline().fit(*scattered(20_000))

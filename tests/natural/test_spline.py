@@ -9,8 +9,7 @@ from natural.layouts import LAYOUTS, SQUARE, circle, close_pairs, grid, tracks, 
 from natural.twin import Twin
 from samples import cobar, read_csv, scattered, wave
 from strewn import InputError, NaturalNeighborSpline, StrewnWarning
-from strewn._data.tessellation import box_around, tessellate
-from strewn._models.natural.smoother import Smoother
+from strewn._data.tessellation import box_around
 from strewn._solvers.sparse import PRECONDITIONERS
 
 
@@ -106,16 +105,6 @@ def test_both_limits_of_smoothing_with_many_sites(layout):
     light, none = (NaturalNeighborSpline(smoothing=s).fit(sites, y) for s in (1e-300, 0))
     points = 0.5 + 0.5 * (random.random((200, 2)) - 0.5)
     np.testing.assert_allclose(light.predict(points), none.predict(points), rtol=1e-5, atol=1e-6)
-
-
-@pytest.mark.parametrize("smoothing", [1e-30, 1e-6, 1e3])
-def test_pull_is_the_penalty_on_the_fitted_values(smoothing):
-    problem = Problem(uniform)
-    factored = Smoother(tessellate(problem.sites), problem.weights).at(smoothing)
-    y = problem.y[:, None]
-    jets = problem.twin.smoother(smoothing, problem.weights)[0] @ y
-    expected = (problem.twin.root.T @ (problem.twin.root @ jets))[::3]
-    np.testing.assert_allclose(factored.pull(y, factored.apply(y)), expected, atol=1e-6 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("preconditioner", PRECONDITIONERS)

@@ -78,7 +78,8 @@ def test_results_do_not_depend_on_workers(small_tasks):
 def test_the_ordering_needs_less_work_than_georges_on_a_mesh(layout):
     n = 10_000
     xy, pattern = graph(layout, n)
-    assert analyse(pattern, xy).operations < 2 * 829 / 84 * n**1.5
+    pivots, border = analyse(pattern, xy).tree[:, [symbolic.PIVOTS, symbolic.BORDER]].T.astype(float)
+    assert np.sum(pivots * (pivots**2 / 3 + pivots * border + border**2)) < 2 * 829 / 84 * n**1.5
 
 
 @pytest.mark.parametrize("value", [-1.0, 0.0, np.nan, np.inf])

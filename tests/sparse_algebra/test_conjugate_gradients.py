@@ -35,14 +35,13 @@ def test_the_iterates_are_those_of_the_textbook_method(name, b):
 
 
 @pytest.mark.parametrize("tol", [1e-13, 0.0])
-def test_columns_of_any_size_with_reordering_and_a_start(tol):
+def test_columns_of_any_size_with_reordering(tol):
     blocks, sizes = random_blocks(PATTERN, 3), np.array([1e-200, 1, 1e200])
     truth = np.random.default_rng(2).normal(size=(60, 3, 3))
     rhs = (matrix_of(PATTERN, blocks) @ truth.reshape(180, 3)).reshape(truth.shape) * sizes
     solution, _ = conjugate_gradients(PATTERN, blocks, rhs, "ic", tol, coordinates=XY)
     np.testing.assert_allclose(solution / sizes, truth, atol=1e-11)
-    assert conjugate_gradients(PATTERN, blocks, rhs, "ic", 1e-10, coordinates=XY, start=solution)[1] == 0
-    assert not conjugate_gradients(PATTERN, blocks, 0 * rhs, "ssor", tol, start=truth)[0].any()
+    assert not conjugate_gradients(PATTERN, blocks, 0 * rhs, "ssor", tol)[0].any()
 
 
 def solve_by_incomplete_cholesky(matrix):

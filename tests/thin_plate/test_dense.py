@@ -173,3 +173,13 @@ def test_errors_name_the_dependent_column():
         dense(order=3).fit(np.column_stack([np.cos(6 * X[:, 0]), np.sin(6 * X[:, 0])]), y)
     with pytest.raises(InputError, match="give covariates="):
         dense(smoothing=1).fit(X, y, covariates=y**2).predict(X)
+
+
+def test_many_smoothings_beyond_the_eigensolvers_reach_take_a_factor_each(monkeypatch):
+    from strewn._base import symmetric
+
+    sites, values = scattered(60)
+    values = values[:, None] + np.random.default_rng(0).normal(size=(60, 5)) * np.linspace(0.05, 0.2, 5)
+    by_eigenvectors = ThinPlateSpline().fit(sites, values).leverage_
+    monkeypatch.setattr(symmetric, "MOST_EIGENVECTORS", 10)
+    assert_allclose(ThinPlateSpline().fit(sites, values).leverage_, by_eigenvectors, atol=1e-10)

@@ -52,10 +52,15 @@ class Units(NamedTuple):
         return replace(search, smoothing=self.smoothing_out(search.smoothing), gcv=self.squares_out(search.gcv))
 
 
-def own_smoothing(smoothing: Floats, kernel_unit: float, heaviest: float) -> Floats:
-    """The user's smoothing in a solver's units."""
+def require_finite(smoothing: Floats) -> None:
+    """A chosen smoothing can overflow in the user's units. The surface is whole, but its equations are lost."""
     if not np.isfinite(smoothing).all():
         raise SolverError("the smoothing is too extreme for standard errors and leverages; change the units")
+
+
+def own_smoothing(smoothing: Floats, kernel_unit: float, heaviest: float) -> Floats:
+    """The user's smoothing in a solver's units."""
+    require_finite(smoothing)
     with np.errstate(over="ignore"):
         return np.minimum(smoothing / kernel_unit / heaviest, HEAVIEST_SMOOTHING)
 

@@ -9,7 +9,7 @@ from scipy.linalg import qr, solve_triangular
 from strewn._base.caching import lazy
 from strewn._base.types import Floats
 
-_STIFF = 1e8  # a ratio of weights beyond which Householder's method needs the heavy rows first
+_STIFF = 1e4  # a ratio of weights beyond which Householder's method needs the heavy rows first
 
 
 class Trend:

@@ -8,6 +8,7 @@ from strewn._base import symmetric
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
 from strewn._base.types import Floats
+from strewn._fitting.scaled import require_finite
 
 from .engine import MatrixMaker, weighted_matrix, whiten
 
@@ -26,6 +27,7 @@ class Factors:
 
     def __init__(self, make_matrix: MatrixMaker, null: Floats, weights: Floats, smoothing: Floats) -> None:
         n, h = null.shape
+        require_finite(smoothing)
         self._roots, self._rho = np.sqrt(weights), smoothing
         self._null = np.asfortranarray(self._roots[:, None] * null)
         distinct = np.unique(self._rho)

@@ -8,13 +8,14 @@ from strewn._base.caching import lazy, once
 from strewn._base.types import Floats
 from strewn._data.observations import Pooled
 from strewn._fitting.request import Request
+from strewn._fitting.scaled import require_finite
 from strewn._fitting.solver import Posterior, Rates
 from strewn._solvers.dense.exact import kernel_rates
 from strewn._solvers.dense.factors import Factors
 from strewn._solvers.dense.regression import in_chunks
 
 from .criterion_terms import mixed
-from .design import Design, Layout
+from .design import Layout
 from .equations import KnotParts, PartsEquations, pose
 
 
@@ -93,7 +94,8 @@ class PartsPosterior(Posterior):
     @once
     def _responses(self, workers: int) -> list[_Exact | _OnKnots]:
         pooled, found = self._pooled, list[_Exact | _OnKnots]()
-        design: Design = self._layout.design(pooled, self._knots, workers)
+        require_finite(self._smoothing)
+        design = self._layout.design(pooled, self._knots, workers)
         design.require_room(search=False)
         for smoothing, values, factors in zip(
             self._smoothing.T, pooled.values.T, self._working_weights(workers).T, strict=True
