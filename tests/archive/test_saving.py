@@ -281,7 +281,7 @@ def test_what_could_not_be_loaded_is_not_saved(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["thin-plate", "thin-plate-banded", "natural", "anova"])
+@pytest.mark.parametrize("name", ["thin-plate", "thin-plate-banded", "natural-cg", "anova"])
 def test_an_overflowed_smoothing_leaves_the_surface_but_no_standard_errors(name):
     manifest, arrays = unpack((FOLDER / f"{name}.npz").read_bytes())
     recorded = json.loads((FOLDER / f"{name}.json").read_text())
