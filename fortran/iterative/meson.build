@@ -1,3 +1,3 @@
-loops += files('local_spline_loops.f90')
+unrolled_loops += files('local_spline_loops.f90')
 numerics += files('clusters.f90', 'coarse_to_fine.f90')
 bindings += files('../bindings/iterative.f90')

@@ -4,7 +4,7 @@ module strewn_quadtree
   use strewn_kinds, only: wp
   implicit none
   private
-  public :: build_quadtree, find_leaves, sites_around, partition
+  public :: build_quadtree, find_leaves, sites_around
 
   ! The rows of the table `boxes`. A box's sites are first..last, and its four children are consecutive.
   integer, parameter, public :: box_first = 1, box_last = 2, box_child = 3, box_level = 4

@@ -1,14 +1,18 @@
-!> Vector loops over the Gaussian, multiquadric and Matern kernels, in coordinates divided by their length.
+!> Vector loops over kernels of distance alone, in coordinates divided by their length.
 !> Sites are stored an axis to a column, so that a loop over sites reads consecutive memory.
 module strewn_stationary_loops
-  use strewn_kinds, only: wp, i8
+  use strewn_kinds, only: wp, i8, pi
   implicit none
   private
-  public :: stationary_columns, stationary_sums
+  public :: stationary_columns, stationary_sums, radial_profile
 
   integer, parameter :: strip = 256
   integer, parameter :: gaussian = 1, multiquadric = 2, matern_1_2 = 3, matern_3_2 = 4, matern_5_2 = 5
-  ! Any other family is a table of polynomials in r**2, eight to each doubling from 2**(-120).
+  ! The next two are tables of polynomials in r**2, eight to each doubling from 2**(-120).
+  integer, parameter :: matern = 6, tension = 7
+  integer, parameter :: power = 8 !! its table holds only the exponent
+  integer, parameter :: distance = 9, planar_thin_plate = 10
+  real(wp), parameter :: euler_gamma = 0.5772156649015329_wp
   integer, parameter :: table_degree = 9, bins_bits = 3, least_power = -120
 
 contains
@@ -58,6 +62,20 @@ contains
     end do
   end subroutine stationary_sums
 
+  !> Of any number of squared distances.
+  pure subroutine radial_profile(family, sloped, table, n, r2, phi)
+    integer, intent(in) :: family, n
+    logical, intent(in) :: sloped
+    real(wp), intent(in), contiguous :: table(:, :)
+    real(wp), intent(in) :: r2(n)
+    real(wp), intent(out) :: phi(n)
+    integer :: first
+
+    do first = 1, n, strip
+      call profile(family, sloped, table, min(strip, n - first + 1), r2(first), phi(first))
+    end do
+  end subroutine radial_profile
+
   !> The kernel; or if sloped, its derivative by r, over r.
   pure subroutine profile(family, sloped, table, n, r2, phi)
     integer, intent(in) :: family, n
@@ -65,7 +83,8 @@ contains
     real(wp), intent(in), contiguous :: table(:, :)
     real(wp), intent(in) :: r2(n)
     real(wp), intent(out) :: phi(n)
-    real(wp) :: r(strip)
+    real(wp) :: r(strip), exponent
+    integer :: i
 
     select case (family)
     case (gaussian)
@@ -87,13 +106,48 @@ contains
       else
         phi = phi*(1 + r(:n)*(1 + r(:n)*(1/3.0_wp)))
       end if
-    case default
+    case (matern)
       call look_up(table, n, r2, phi)
       if (.not. sloped) phi = merge(phi, 1.0_wp, r2 > 0)
+    case (tension)
+      call look_up(table, n, r2, phi)
+      if (sloped) then
+        phi = merge(-1/max(r2, 1.0_wp), phi, r2 >= table_end(table))
+      else
+        phi = merge(phi, 0.0_wp, r2 > 0)
+        if (count(r2 >= table_end(table)) > 0) then
+          where (r2 >= table_end(table)) phi = -(log(r2/4)/2 + euler_gamma)
+        end if
+      end if
+    case (power)
+      exponent = table(1, 1)/2 - merge(1, 0, sloped)
+      !$omp simd
+      do i = 1, n
+        r(i) = max(-exponent*inline_log(r2(i)), -700.0_wp)
+      end do
+      call decay(n, r, phi)
+      phi = merge(merge(-table(1, 1), -1.0_wp, sloped)*phi, 0.0_wp, r2 > 0)
+    case (distance)
+      phi = -sqrt(r2)
+      if (sloped) phi = merge(1/min(phi, -sqrt(tiny(phi))), 0.0_wp, r2 > 0)
+    case (planar_thin_plate)
+      !$omp simd
+      do i = 1, n
+        phi(i) = merge(2*(inline_log(r2(i)) + 1), r2(i)*inline_log(r2(i)), sloped)*(1/(16*pi))
+      end do
+    case default
+      phi = 0
     end select
   end subroutine profile
 
-  !> exp(-x) for x >= 0. It is zero beyond 80, which keeps subnormal numbers out of the factorisations.
+  !> The squared distance at which a table's bins end.
+  pure real(wp) function table_end(table)
+    real(wp), intent(in) :: table(:, :)
+
+    table_end = scale(1.0_wp, least_power + ishft(size(table, 2) - 1, -bins_bits))
+  end function table_end
+
+  !> exp(-x) for x >= -700. It is zero beyond 80, which keeps subnormal numbers out of the factorisations.
   pure subroutine decay(n, x, y)
     integer, intent(in) :: n
     real(wp), intent(in) :: x(n)
@@ -105,15 +159,15 @@ contains
                                      0.008333333333326136_wp, 0.001388888891721154_wp, 0.00019841269874817515_wp, &
                                      2.4801521299750923e-05_wp, 2.75572554044176e-06_wp, 2.7620086491464514e-07_wp, &
                                      2.5105215165649368e-08_wp]
-    real(wp) :: shifted, power, t, t2, t4, near_one
+    real(wp) :: shifted, twos, t, t2, t4, near_one
     integer :: i
 
-    !$omp simd private(shifted, power, t, t2, t4, near_one)
+    !$omp simd private(shifted, twos, t, t2, t4, near_one)
     do i = 1, n
       ! The low bits of the shifted number are the power of two.
       shifted = rounder - x(i)*(1/log(2.0_wp))
-      power = shifted - rounder
-      t = (-x(i) - power*log2_high) - power*log2_low
+      twos = shifted - rounder
+      t = (-x(i) - twos*log2_high) - twos*log2_low
       t2 = t*t
       t4 = t2*t2
       near_one = ((c(4) + t*c(5)) + t2*(c(6) + t*c(7))) + t4*(c(8) + t*c(9))
@@ -147,5 +201,6 @@ contains
   end subroutine look_up
 
   include "dot.inc"
+  include "inline_log.inc"
   include "squared_distances.inc"
 end module strewn_stationary_loops

@@ -1,8 +1,8 @@
 """The kernels supplied for ``KernelSpline``.
 
-Each is a function of r, the distance between two points divided by ``length``. That is one number, or one for each
-axis; None leaves it to ``KernelSpline``, which picks it from the sites. A kernel that has a length can be called:
-``kernel(A, B)`` is the (len(A), len(B)) matrix.
+Each is a function of r, the distance between two points divided by ``length``. That is one number, one for each axis,
+or a positive definite matrix L, with r = ‖L⁻¹(x − x′)‖. None leaves it to ``KernelSpline``, which picks it from the
+sites. A kernel that has a length can be called: ``kernel(A, B)`` is the (len(A), len(B)) matrix.
 """
 
 import dataclasses as _dataclasses
@@ -10,29 +10,33 @@ import typing as _typing
 
 from ._base.checks import real_number as _real_number
 from ._base.errors import InputError as _InputError
-from ._bases.stationary import Profile as _Profile
+from ._bases import profiles as _profiles
 from ._bases.stationary import Stationary as _Stationary
-from ._bases.stationary import matern_profile as _matern_profile
+from ._solvers.profile import Profile as _Profile
 
-__all__ = ["Gaussian", "Matern", "Multiquadric"]
+__all__ = ["Gaussian", "Matern", "Multiquadric", "Power", "Tension"]
 
 
 @_dataclasses.dataclass(frozen=True)
 class Gaussian(_Stationary, tag="gaussian-kernel"):
     """exp(−r²/2), for very smooth surfaces. Interpolation needs a length near the sites' spacing."""
 
-    def _profile(self, derivative: int) -> _Profile:
-        return _Profile(family=1)
+    length: _typing.Any = None
+
+    def _profile(self) -> _Profile:
+        return _profiles.GAUSSIAN
 
 
 @_dataclasses.dataclass(frozen=True)
 class Multiquadric(_Stationary, tag="multiquadric-kernel"):
     """−√(1 + r²), Hardy's kernel with the sign that makes it a penalty. It needs a constant in the null space."""
 
+    length: _typing.Any = None
+
     _least_degree: _typing.ClassVar[int] = 0
 
-    def _profile(self, derivative: int) -> _Profile:
-        return _Profile(family=2)
+    def _profile(self) -> _Profile:
+        return _profiles.MULTIQUADRIC
 
 
 @_dataclasses.dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Matern(_Stationary, tag="matern-kernel"):
     Gaussian. Those three are the quickest.
     """
 
+    length: _typing.Any = None
     smoothness: float = 1.5
 
     def __post_init__(self) -> None:
@@ -51,5 +56,41 @@ class Matern(_Stationary, tag="matern-kernel"):
         if not 0.1 <= self.smoothness <= 20:
             raise _InputError(f"smoothness must be from 0.1 to 20, not {self.smoothness:g}; beyond that use Gaussian")
 
-    def _profile(self, derivative: int) -> _Profile:
-        return _matern_profile(self.smoothness, derivative)
+    def _profile(self) -> _Profile:
+        return _profiles.matern(self.smoothness)
+
+
+@_dataclasses.dataclass(frozen=True)
+class Power(_Stationary, tag="power-kernel"):
+    """−r^exponent, for an exponent between 0 and 2: a surface that is equally rough at every scale.
+
+    The smaller the exponent, the rougher. One number as ``length`` only rescales the smoothing. It needs a constant
+    in the null space.
+    """
+
+    exponent: float = 1.0
+    length: _typing.Any = None
+
+    _least_degree: _typing.ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "exponent", _real_number(self.exponent, "exponent", below=2))
+
+    def _profile(self) -> _Profile:
+        return _profiles.power(self.exponent)
+
+
+@_dataclasses.dataclass(frozen=True)
+class Tension(_Stationary, tag="tension-kernel"):
+    """−(K₀(r) + log(r/2) + γ), the spline in tension: a thin plate within its length, and a membrane beyond.
+
+    It overshoots far less in gaps than a thin plate does. It needs a constant in the null space.
+    """
+
+    length: _typing.Any = None
+
+    _least_degree: _typing.ClassVar[int] = 0
+
+    def _profile(self) -> _Profile:
+        return _profiles.tension()

@@ -16,9 +16,11 @@ def count_monomials(degree: int, dimension: int) -> int:
 
 
 class Monomials:
-    def __init__(self, degree: int, dimension: int) -> None:
-        self.count = count_monomials(degree, dimension)
-        self._powers = core.thin_plate_powers(dimension, self.count)  # (d, count)
+    def __init__(self, degree: int, dimension: int, *, on_sphere: bool = False) -> None:
+        self._powers = core.thin_plate_powers(dimension, count_monomials(degree, dimension))  # (d, count)
+        if on_sphere:  # where z² is a combination of the others
+            self._powers = np.asfortranarray(self._powers[:, self._powers[2] < 2])
+        self.count = self._powers.shape[1]
 
     def degree_of(self, column: int) -> int:
         return int(self._powers[:, column].sum())

@@ -8,7 +8,7 @@ from strewn._base.caching import lazy
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
-from strewn._data.globe import compass, unit_vectors
+from strewn._data.globe import by_degrees, unit_vectors
 from strewn._solvers.basis import BLOCK_ENTRIES, Basis
 
 from .sphere_patch import HIGHEST_KERNEL, Patch
@@ -86,12 +86,11 @@ class SphereBasis(Basis, tag="sphere-basis"):
                 sums[chunk] += np.einsum("if,fk->ik", patch.values(vectors), loadings)
 
         def gradients(chunk: slice) -> None:
-            vectors, steps = unit_vectors(points[chunk]), np.radians(compass(points[chunk]))
-            steps[:, 0] *= np.hypot(*vectors.T[:2])[:, None]
+            vectors = unit_vectors(points[chunk])
             in_space = core.sphere_zonal_gradients(sites, columns, vectors.T, *self.profile.derivative()).T
             if patch is not None:
                 in_space += np.einsum("iaf,fk->iak", patch.gradients(vectors), loadings)
-            sums[chunk] = np.einsum("ida,iak->idk", steps, in_space)
+            sums[chunk] = by_degrees(in_space, points[chunk])
 
         map_ranges(gradients if derivative else values, len(points), points_a_task(len(sites)), workers)
         return sums

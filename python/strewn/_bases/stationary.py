@@ -1,42 +1,47 @@
-"""What the supplied kernels share: their length, and the compiled loops."""
+"""What the supplied kernels share: their length, which may differ by direction."""
 
-import functools
-import math
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+import dataclasses
+from typing import Any, ClassVar
 
 import numpy as np
 
 from strewn._base.checks import as_columns, as_floats
 from strewn._base.errors import InputError
-from strewn._base.native import core
 from strewn._base.records import Record
-from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._solvers.profile import Profile
 
-_PAIRS_A_TASK = 1 << 20
-# The layout of fortran/stationary's tables.
-_TABLE_DEGREE, _BINS_A_DOUBLING, _LEAST_POWER, _GREATEST_POWER = 9, 8, -120, 14
-
-
-class Profile(NamedTuple):
-    family: int  # as numbered in fortran/stationary
-    stretch: float = 1.0  # of the distance
-    table: Floats = np.zeros((1, _TABLE_DEGREE + 1))
+_MOST_ANISOTROPY = 1e12
 
 
-@dataclass(frozen=True)
+class Metric:
+    """The linear map, about ``origin``, to coordinates in which a kernel's profile takes plain distances."""
+
+    def __init__(self, origin: Floats, rates: Floats) -> None:
+        self._origin, self._rates = origin, rates  # for each axis, or a matrix
+
+    def embed(self, points: Floats) -> Floats:
+        offsets = points - self._origin
+        return offsets * self._rates if self._rates.ndim == 1 else np.einsum("ab,ib->ia", self._rates, offsets)
+
+    def pull_back(self, gradients: Floats) -> Floats:
+        """(m, d, k), to the coordinates of the points."""
+        return (
+            gradients * self._rates[:, None]
+            if self._rates.ndim == 1
+            else np.einsum("ab,iak->ibk", self._rates, gradients)
+        )
+
+
 class Stationary(Record):
-    length: Any = None
+    """Subclasses are frozen dataclasses with a field ``length``."""
 
+    length: Any
     _least_degree: ClassVar[int] = -1  # of the polynomials that the null space must hold
 
     def __post_init__(self) -> None:
         if self.length is not None:
-            lengths = as_floats(self.length, "length")
-            if lengths.ndim > 1 or not lengths.size or not ((lengths > 1e-300) & (lengths < 1e300)).all():
-                raise InputError(f"length must be a positive number, or one for each axis, not {self.length!r}")
-            object.__setattr__(self, "length", tuple(lengths.tolist()) if lengths.ndim else float(lengths))
+            object.__setattr__(self, "length", _read_length(self.length))
 
     def check(self) -> None:
         self.__post_init__()
@@ -50,59 +55,34 @@ class Stationary(Record):
             raise InputError("A or B has NaN, inf or masked entries")
         if not (first.size and second.size):
             return np.empty((len(first), len(second)))
-        return self._columns(first, second, first[0])
+        embed = self._metric(first[0]).embed
+        return self._profile().between(embed(first), embed(second))
 
-    def _profile(self, derivative: int) -> Profile:
+    def _replace(self, **changes: Any) -> "Stationary":
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _profile(self) -> Profile:
         raise NotImplementedError
 
-    def _lengths(self, dimension: int) -> Floats:
+    def _metric(self, origin: Floats) -> Metric:
         if self.length is None:
             raise InputError(f"{self!r} has no length yet; give one, or take a fitted KernelSpline's kernel_")
-        if np.ndim(self.length) and len(self.length) != dimension:
-            raise InputError(f"length has {len(self.length)} entries, but the points have {dimension} coordinates")
-        return np.full(dimension, self.length)
-
-    def _columns(self, centres: Floats, points: Floats, origin: Floats) -> Floats:
-        family, stretch, table = self._profile(0)
-        rates = stretch / self._lengths(len(origin))
-        return core.kernel_spline_columns((centres - origin) * rates, ((points - origin) * rates).T, family, table.T)
-
-    def _sums(
-        self, centres: Floats, coefficients: Floats, points: Floats, origin: Floats, derivative: int, workers: int
-    ) -> Floats:
-        """(m, 1, k); or the gradients, (m, d, k)."""
-        family, stretch, table = self._profile(derivative)
-        rates = stretch / self._lengths(len(origin))
-        sites, columns = np.asfortranarray((centres - origin) * rates), np.asfortranarray(coefficients)
-        sums = np.empty((len(points), len(origin) if derivative else 1, coefficients.shape[1]))
-
-        def work(part: slice) -> None:
-            inside = (points[part] - origin) * rates
-            found = core.kernel_spline_sums(sites, columns, inside.T, family, derivative, table.T).T
-            sums[part] = found * rates[:, None] if derivative else found
-
-        map_ranges(work, len(points), min(_PAIRS_A_TASK // len(centres), 1 << 14), workers)
-        return sums
+        lengths, stretch, d = np.asarray(self.length), self._profile().stretch, len(origin)
+        if lengths.ndim and len(lengths) != d:
+            what = "entries" if lengths.ndim == 1 else "rows"
+            raise InputError(f"length has {len(lengths)} {what}, but the points have {d} coordinates")
+        return Metric(origin, stretch * np.linalg.inv(lengths) if lengths.ndim == 2 else stretch / np.full(d, lengths))
 
 
-@functools.lru_cache(maxsize=16)
-def matern_profile(smoothness: float, derivative: int) -> Profile:
-    """A closed form; or else polynomials in x² that match the Bessel function to rounding, and are far quicker."""
-    stretch = math.sqrt(2 * smoothness)
-    if smoothness in (0.5, 1.5, 2.5):
-        return Profile(int(smoothness) + 3, stretch)
-    from scipy.special import kv
-
-    nodes = np.polynomial.chebyshev.chebpts1(_TABLE_DEGREE + 1)
-    places = 1 + (np.arange(_BINS_A_DOUBLING)[:, None] + (nodes + 1) / 2) / _BINS_A_DOUBLING
-    x = np.sqrt(np.multiply.outer(2.0 ** np.arange(_LEAST_POWER, _GREATEST_POWER), places)).reshape(-1, len(nodes))
-    order = smoothness - derivative
-    # Where the function has reached its limit, the limit is more accurate and cannot overflow.
-    flat = (x ** (2 * min(order, 0.9)) < 1e-17) & (order > 0)
-    values = np.empty_like(x)
-    values[~flat] = x[~flat] ** order * kv(order, x[~flat])
-    if order > 0:
-        values[flat] = 2 ** (order - 1) * math.gamma(order)
-    values *= (-1) ** derivative * 2 ** (1 - smoothness) / math.gamma(smoothness)
-    table = np.linalg.solve(np.vander(nodes, increasing=True), values.T).T
-    return Profile(6, stretch, np.ascontiguousarray(np.vstack([table, np.zeros(len(nodes))])))
+def _read_length(length: Any) -> Any:
+    """As a number or as tuples, so that kernels can be compared."""
+    lengths = as_floats(length, "length")
+    if lengths.ndim < 2 and lengths.size and ((lengths > 1e-300) & (lengths < 1e300)).all():
+        return tuple(lengths.tolist()) if lengths.ndim else float(lengths)
+    if lengths.ndim != 2 or not lengths.size or lengths.shape != lengths.T.shape or not np.abs(lengths).max() < 1e300:
+        raise InputError(f"length must be a positive number, one for each axis, or a square matrix, not {length!r}")
+    # With each axis in its own units, as they may be very unlike.
+    rows = lengths / np.maximum(np.abs(lengths).max(axis=1, keepdims=True), 1e-300)
+    if not (np.linalg.cond(rows) < _MOST_ANISOTROPY and np.linalg.eigvals(lengths).real.min() > 0):
+        raise InputError(f"a matrix length must be positive definite, unlike {lengths.tolist()}")
+    return tuple(map(tuple, lengths.tolist()))

@@ -9,17 +9,21 @@ from strewn._base.caching import lazy
 from strewn._base.native import core
 from strewn._base.types import Floats
 from strewn._data.frame import Frame
-from strewn._solvers.basis import Basis
+from strewn._solvers.basis import Operator, RadialBasis
+from strewn._solvers.profile import Profile
 
+from .fast_sum import RadialOperator
 from .monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, Monomials, count_monomials
-from .thin_plate_sums import kernel_sums
+from .multipole import MultipoleOperator
+from .profiles import DISTANCE, PLANAR_THIN_PLATE
+from .thin_plate_sums import in_space, kernel_sums
 
 MOST_DIMENSIONS = 20
 HIGHEST_ORDER = HIGHEST_DEGREE + 1
 
 
 @dataclass(frozen=True, eq=False)
-class ThinPlateBasis(Basis, tag="thin-plate-basis"):
+class ThinPlateBasis(RadialBasis, tag="thin-plate-basis"):
     """The kernel E of the frame's coordinates; then their monomials, and the centred covariates."""
 
     frame: Frame
@@ -73,3 +77,24 @@ class ThinPlateBasis(Basis, tag="thin-plate-basis"):
 
     def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
         return kernel_sums(self.frame, self.order, centres, coefficients, points, 0, workers)
+
+    @property
+    def suits_iteration(self) -> bool:
+        """The members below are only for such a basis."""
+        return self.order == 2 and self.dimension in (2, 3)
+
+    @property
+    def profile(self) -> Profile:
+        return PLANAR_THIN_PLATE if self.dimension == 2 else DISTANCE
+
+    @property
+    def degree(self) -> int:
+        return self.order - 1
+
+    def embed(self, points: Floats) -> Floats:
+        return self.positions(points) if self.dimension == 2 else in_space(self.frame, points)
+
+    def operator(self, sites: Floats, reserved_bytes: float, workers: int) -> Operator:
+        if self.dimension == 2:
+            return MultipoleOperator(self.embed(sites), reserved_bytes, workers)
+        return RadialOperator(self.profile, self.embed(sites), workers)

@@ -1,4 +1,4 @@
-"""Sums of the thin-plate kernel over all centres: pair by pair, or by the multipole method where that is faster."""
+"""Sums of the thin-plate kernel over all centres: pair by pair, or by a fast method where that is faster."""
 
 from functools import partial
 
@@ -11,10 +11,12 @@ from strewn._data.frame import Frame
 from strewn._data.quadtree import Quadtree
 
 from .multipole import Expansion, columns_at_once
+from .profiles import DISTANCE, PLANAR_THIN_PLATE
+from .radial_sums import fast_sum_is_quicker, radial_sums, relief
 
+IN_SPACE = 1 / (8 * np.pi)  # the kernel of order 2 in three dimensions is this times −r
 PAIRS_A_TASK = 1 << 21
 TOLERANCE = 1e-11  # of the multipole sums, relative to the part of the surface that is not a plane
-_SAMPLES = 16
 
 
 def kernel_sums(
@@ -25,6 +27,9 @@ def kernel_sums(
     Centres and points are in the user's coordinates; further columns of the points are ignored.
     """
     (n, d), k = centres.shape, coefficients.shape[1]
+    if (d, order) == (3, 2) and derivative < 2 and fast_sum_is_quicker(n, len(points), d, k):
+        found = radial_sums(DISTANCE, partial(in_space, frame), centres, coefficients, points, derivative, workers)
+        return IN_SPACE * found if derivative else found[:, 0]
     sums = np.empty((len(points), *[d] * derivative, k))
     if (d, order) == (2, 2) and derivative < 2 and _multipole_is_faster(n, len(points), k):
         _multipole_sums(frame, centres, coefficients, points, sums, workers)
@@ -37,6 +42,11 @@ def kernel_sums(
 
     map_ranges(work, len(points), min(PAIRS_A_TASK // n, 1 << 14), workers)
     return sums
+
+
+def in_space(frame: Frame, rows: Floats) -> Floats:
+    """Coordinates in which that kernel is −r."""
+    return IN_SPACE * frame.inward(rows[:, :3])
 
 
 def _multipole_is_faster(n: int, m: int, k: int) -> bool:
@@ -57,16 +67,9 @@ def _multipole_sums(
 
     def expand(columns: slice) -> None:
         rows = np.ascontiguousarray(coefficients[tree.order, columns].T)
-        expansion = Expansion(tree, rows, TOLERANCE * _relief(tree.sites, rows), workers, derivative=sums.ndim - 2)
+        expansion = Expansion(
+            tree, rows, TOLERANCE * relief(PLANAR_THIN_PLATE, tree.sites, rows.T), workers, derivative=sums.ndim - 2
+        )
         map_ranges(partial(work, expansion, columns), len(points), run, workers)
 
     map_ranges(expand, coefficients.shape[1], columns_at_once(len(centres)), 1)
-
-
-def _relief(sites: Floats, coefficients: Floats) -> Floats:
-    """How far each sum departs from a plane at a few sites: no plane added to it can leave a much smaller range."""
-    samples = sites[np.linspace(0, len(sites) - 1, _SAMPLES).astype(int)]
-    sums = np.empty((_SAMPLES, len(coefficients)))
-    core.thin_plate_sums(np.asfortranarray(sites), coefficients.T, 2, 0, samples.T, sums.T)
-    plane = np.linalg.qr(np.column_stack([np.ones(_SAMPLES), samples]))[0]
-    return np.ptp(sums - plane @ (plane.T @ sums), axis=0)

@@ -41,6 +41,13 @@ def compass(places: Floats) -> Floats:
     return np.column_stack(axes).reshape(-1, 2, 3)
 
 
+def by_degrees(gradients: Floats, places: Floats) -> Floats:
+    """Gradients in space, (m, 3, k), as derivatives by degree of longitude and latitude, (m, 2, k)."""
+    steps = np.radians(compass(places))
+    steps[:, 0] *= _sine_and_cosine(places[:, 1])[1][:, None]
+    return np.einsum("ida,iak->idk", steps, gradients)
+
+
 def require_places(places: Floats, name: str) -> Floats:
     """Refuse finite rows that are no longitude and latitude."""
     for column, (what, limit) in enumerate([("longitudes", LARGEST_LONGITUDE), ("latitudes", 90 + POLE_SLACK)]):
@@ -82,7 +89,7 @@ class GlobeObservations(Observations, tag="globe-observations"):
 
     def check(self) -> None:
         super().check()
-        self.expect(sites=(None, 2), covariates=(None, 0))
+        self.expect(sites=(None, 2))
         require_places(self.sites, "sites")
 
     @lazy

@@ -18,6 +18,10 @@ DF_TOLERANCE = 1e-4  # relative
 Posed = TypeVar("Posed", bound=Equations)
 
 
+class UnreachableDfError(SolverError):
+    """Rounding keeps the fit from the df that was asked for."""
+
+
 @dataclass(frozen=True)
 class Fit(Generic[Posed]):
     """In the user's units, with rows in the solver's order."""
@@ -94,4 +98,6 @@ def require_df(choice: Choice, request: Request) -> None:
     if request.rule != "df" or choice.df is None:
         return
     if not abs(choice.df[0] - request.target) <= DF_TOLERANCE * request.target:
-        raise SolverError(f"rounding limits these sites to {choice.df[0]:.6g} df; ask for fewer, or use smoothing=0")
+        raise UnreachableDfError(
+            f"rounding limits these sites to {choice.df[0]:.6g} df; ask for fewer, or use smoothing=0"
+        )

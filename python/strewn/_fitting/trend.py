@@ -1,14 +1,16 @@
 """Weighted least squares on the unpenalised functions.
 
-Sums are by einsum, which unlike the BLAS leaves no threads spinning against the solvers' own.
+For the usual few functions it avoids the BLAS and LAPACK, whose threads would be left spinning against the solvers'.
 """
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from strewn._base.caching import lazy
+from strewn._base.checks import column_norms
 from strewn._base.types import Floats
 
+_FEW = 8
 _STIFF = 1e4  # a ratio of weights beyond which Householder's method needs the heavy rows first
 
 
@@ -23,11 +25,13 @@ class Trend:
         self.orthonormal, self.triangle = weighted, np.empty((0, 0))
         if not null.shape[1]:
             return
-        if weights is None or weights.max() <= _STIFF * weights.min():
-            self.orthonormal, self.triangle = qr(weighted, mode="economic", overwrite_a=True, check_finite=False)
-        else:
+        if weights is not None and weights.max() > _STIFF * weights.min():
             order = np.argsort(-weights, kind="stable")
             self.orthonormal[order], self.triangle = qr(weighted[order], mode="economic", check_finite=False)
+        elif null.shape[1] <= _FEW:
+            self.triangle = _orthonormalise(weighted)
+        else:
+            self.orthonormal, self.triangle = qr(weighted, mode="economic", overwrite_a=True, check_finite=False)
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
         """The residuals, (n, k), and the coefficients, (h, k). A second pass takes up the first's rounding."""
@@ -75,4 +79,23 @@ class Trend:
             return columns
         # Weights that underflow can leave a function undetermined; it then takes no part.
         triangle = self.triangle + np.diag(np.where(self.triangle.diagonal() == 0, np.inf, 0))
-        return solve_triangular(triangle, columns, trans, check_finite=False)
+        if len(triangle) > _FEW:
+            return solve_triangular(triangle, columns, trans, check_finite=False)
+        above, solution = np.triu(triangle, 1), np.zeros(columns.shape)
+        others = above if trans == "N" else above.T
+        for row in range(len(triangle))[:: -1 if trans == "N" else 1]:
+            solution[row] = (columns[row] - np.einsum("h,hk->k", others[row], solution)) / triangle[row, row]
+        return solution
+
+
+def _orthonormalise(columns: Floats) -> Floats:
+    """In place, by Gram and Schmidt's method taken twice. Returns the triangle."""
+    triangle = np.zeros((columns.shape[1], columns.shape[1]))
+    for j, column in enumerate(columns.T):
+        for _ in range(2 if j else 0):
+            overlaps = np.einsum("ih,i->h", columns[:, :j], column)
+            column -= np.einsum("ih,h->i", columns[:, :j], overlaps)
+            triangle[:j, j] += overlaps
+        triangle[j, j] = column_norms(column[:, None])[0]
+        column /= triangle[j, j] or 1
+    return triangle

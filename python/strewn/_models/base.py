@@ -17,6 +17,7 @@ from strewn._base.tags import Tagged
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._base.version import VERSION
+from strewn._data.globe import require_places
 from strewn._data.observations import Observations
 from strewn._fitting.surface import Surface
 from strewn._output.dask import as_dask_array, lazy_predict
@@ -163,6 +164,13 @@ class Model(Tagged, Regressor, Generic[Fitted]):
     def __repr__(self) -> str:
         return call_text(type(self), self.get_params(deep=False))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle lacks the settings that later releases added, which then have their defaults."""
+        for kind in (each for each in type(self).__mro__ if MODELS.get(each.__name__) is each):
+            parameters = inspect.signature(kind).parameters.values()
+            self.__dict__.update({each.name: each.default for each in parameters if each.default is not each.empty})
+        self.__dict__.update(state)
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_surface" in self.__dict__
 
@@ -175,6 +183,8 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def _axis_names(self) -> tuple[str, ...]:
         """What grids and plots call the coordinates."""
+        if self._on_sphere():
+            return ("lon", "lat")
         d = self.n_features_in_
         return tuple("xyz"[:d]) if d <= 3 else tuple(f"x{axis}" for axis in range(d))
 
@@ -184,7 +194,8 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def _default_region(self) -> Floats:
         """The corners of the box that a grid covers unless told otherwise, (2, d)."""
-        return self._fit.data.bounds
+        bounds = self._fit.data.bounds
+        return np.clip(bounds, [-np.inf, -90], [np.inf, 90]) if self._on_sphere() else bounds
 
     def _at_nodes(self, rows: Floats, std: bool) -> Any:
         """``predict``, at rows of the coordinates named by ``_axis_names`` followed by any covariates."""
@@ -203,7 +214,8 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def _points(self, X: Any) -> Floats:
         """Query points as the surface takes them."""
-        return as_points(X, self.n_features_in_, type(self).__name__)
+        points = as_points(X, self.n_features_in_, type(self).__name__)
+        return require_places(points, "X") if self._on_sphere() else points
 
     def _evaluate(self, method: Callable[[Floats, int], Floats], points: Floats, derivative: int = 0) -> Floats:
         workers = count_workers(self.workers)

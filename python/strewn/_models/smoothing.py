@@ -1,6 +1,6 @@
 """What the smoothing splines show of their fits."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -157,6 +157,12 @@ class KnotModel(SmoothingModel[Fitted]):
         return None if self._fit.knots is None else self._fit.knots.copy()
 
 
+class _HasCovariates(Protocol):
+    @property
+    def covariate_coefficients(self) -> Floats:
+        """(c, k)"""
+
+
 class CovariateModel(SmoothingModel[Fitted]):
     """A spline whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
 
@@ -184,6 +190,11 @@ class CovariateModel(SmoothingModel[Fitted]):
         if covariates is None:
             return super().score(X, y, sample_weight)
         return r_squared(self.predict(X, covariates=covariates), y, sample_weight)
+
+    @property
+    def covariate_coef_(self) -> Floats:
+        """The coefficients α of the covariates: (c,), or (c, k)."""
+        return self._learned(cast(_HasCovariates, self._fit).covariate_coefficients)
 
     def _at_nodes(self, rows: Floats, std: bool) -> Any:
         if (d := self.n_features_in_) == rows.shape[1]:

@@ -1,12 +1,15 @@
 """A kernel and its unpenalised functions: all that a solver needs to know of a spline."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from strewn._base.records import Record
 from strewn._base.threads import map_ranges
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
+
+from .profile import Profile
 
 BLOCK_ENTRIES = 1 << 17  # of a kernel matrix at a time: a megabyte
 
@@ -85,3 +88,37 @@ class SiteKernel:
 
     def times(self, coefficients: Floats) -> Floats:
         return self._basis.sums(self._sites, coefficients, self._sites, self._workers)
+
+
+class Operator(Protocol):
+    """Fast products with the kernel among the sites, which it has put in an order that suits it."""
+
+    order: Ints
+    points: Floats  # (n, d), embedded, in that order
+    rows_at_once: int  # how many products to take together
+    rounding: float  # of a product, in units of eps times the length of the coefficients
+
+    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        """(k, n) to (k, n), within the absolute tolerance of each row."""
+
+
+@dataclass(frozen=True, eq=False)
+class RadialBasis(Basis):
+    """One whose kernel is a profile of the distance in up to three coordinates, as the iterative solver needs."""
+
+    @property
+    def profile(self) -> Profile:
+        raise NotImplementedError
+
+    @property
+    def degree(self) -> int | None:
+        """Of the polynomials in those coordinates with which the unpenalised functions begin; None if not known."""
+        raise NotImplementedError
+
+    def embed(self, points: Floats) -> Floats:
+        """Those coordinates."""
+        raise NotImplementedError
+
+    def operator(self, sites: Floats, reserved_bytes: float, workers: int) -> Operator:
+        """It may use any memory but the bytes reserved for the solver."""
+        raise NotImplementedError

@@ -1,6 +1,5 @@
-"""A supplied kernel or a user's, with polynomials or a user's null space; and the surface made of them."""
+"""A supplied kernel or a user's, with polynomials or a user's null space, in flat space or on the sphere."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,48 +8,90 @@ import numpy as np
 from strewn._base.caching import lazy
 from strewn._base.checks import all_finite, as_floats
 from strewn._base.errors import InputError
-from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._bases.fast_sum import RadialOperator
 from strewn._bases.monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, Monomials, count_monomials
+from strewn._bases.radial_sums import radial_sums
+from strewn._bases.stationary import Metric
 from strewn._data.frame import Frame
-from strewn._solvers.basis import BLOCK_ENTRIES, Basis
-from strewn._solvers.dense.surface import KernelSurface
-from strewn.kernels import Gaussian, Matern, Multiquadric
+from strewn._data.globe import by_degrees, unit_vectors
+from strewn._solvers.basis import Operator, RadialBasis
+from strewn._solvers.profile import Profile
+from strewn.kernels import Gaussian, Matern, Multiquadric, Power, Tension
 
 MOST_DIMENSIONS = 1000
+SUPPLIED = {"gaussian": Gaussian, "multiquadric": Multiquadric, "matern": Matern, "power": Power, "tension": Tension}
 _DIAGONAL_BLOCK = 64
 
 
 def is_supplied(kernel: object) -> bool:
     """A user's subclass is a function like any other."""
-    return type(kernel) in (Gaussian, Matern, Multiquadric)
+    return type(kernel) in SUPPLIED.values()
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralBasis(Basis, tag="kernel-basis"):
-    """A user's functions are called from one thread, on copies of the points in the user's own coordinates."""
+class GeneralBasis(RadialBasis, tag="kernel-basis"):
+    """A user's functions are called from one thread, on copies of the points in the user's own coordinates.
+
+    On the sphere, a supplied kernel and the polynomials are of the points' unit vectors.
+    """
 
     frame: Frame  # of the polynomials
     function: Any  # a supplied kernel with its length, or a user's
     null_space: Any  # a degree, or a user's function
+    sphere: bool = False
+    covariate_centre: Floats | None = None  # (c,), if there are covariates
 
     def check(self) -> None:
         d, degree = len(self.frame.centre), self.null_space
-        self.require(is_supplied(self.function) and d <= MOST_DIMENSIONS, "function")
-        self.function._lengths(d)
+        self.require(is_supplied(self.function) and d <= MOST_DIMENSIONS and (d == 3 or not self.sphere), "function")
+        self.function._metric(self.frame.centre)
         self.require(type(degree) is int and -1 <= degree <= HIGHEST_DEGREE, "null_space")
         self.require(count_monomials(degree, d) <= MOST_POLYNOMIALS, "null_space")
+        if self.covariate_centre is not None:
+            self.expect(covariate_centre=(None,))
+
+    @property
+    def dimension(self) -> int:
+        """Of the user's coordinates."""
+        return 2 if self.sphere else len(self.frame.centre)
+
+    @property
+    def covariates(self) -> int:
+        return 0 if self.covariate_centre is None else len(self.covariate_centre)
+
+    @property
+    def profile(self) -> Profile:
+        return self.function._profile()
+
+    @property
+    def degree(self) -> int | None:
+        return None if callable(self.null_space) else self.null_space
 
     @lazy
     def _monomials(self) -> Monomials:
-        return Monomials(self.null_space, len(self.frame.centre))
+        return Monomials(self.null_space, len(self.frame.centre), on_sphere=self.sphere)
+
+    @lazy
+    def _metric(self) -> Metric:
+        return self.function._metric(self.frame.centre)
 
     def threads(self, workers: int) -> int:
         return workers if is_supplied(self.function) and not callable(self.null_space) else 1
 
+    def positions(self, points: Floats) -> Floats:
+        return unit_vectors(points) if self.sphere else points[:, : self.dimension]
+
+    def embed(self, points: Floats) -> Floats:
+        return self._metric.embed(self.positions(points))
+
+    def operator(self, sites: Floats, reserved_bytes: float, workers: int) -> Operator:
+        return RadialOperator(self.profile, self.embed(sites), workers)
+
     def kernel(self, centres: Floats, points: Floats) -> Floats:
         if is_supplied(self.function):
-            return self.function._columns(centres, points, self.frame.centre)
+            return self.profile.between(self.embed(centres), self.embed(points))
+        centres, points = centres[:, : self.dimension], points[:, : self.dimension]
         matrix = as_floats(self.function(centres.copy(), points.copy()), "the result of kernel(A, B)")
         if matrix.shape != (wanted := (len(centres), len(points))):
             raise InputError(f"kernel(A, B) must have shape (len(A), len(B)), here {wanted}, not {matrix.shape}")
@@ -61,10 +102,16 @@ class GeneralBasis(Basis, tag="kernel-basis"):
         return matrix
 
     def null(self, points: Floats) -> Floats:
+        if self.covariate_centre is None:
+            return self.constraints(points)
+        return np.hstack([self.constraints(points), points[:, self.dimension :] - self.covariate_centre])
+
+    def constraints(self, centres: Floats) -> Floats:
+        points = centres[:, : self.dimension]
         if not callable(self.null_space):
             if self.null_space < 0:
                 return np.empty((len(points), 0))
-            return self._monomials.at(self.frame.inward(points))
+            return self._monomials.at(self.frame.inward(self.positions(points)))
         columns = as_floats(self.null_space(points.copy()), "the result of null_basis(A)")
         if columns.ndim not in (1, 2) or len(columns) != len(points):
             raise InputError(f"null_basis(A) must have shape (len(A), h), here ({len(points)}, h), not {columns.shape}")
@@ -80,9 +127,15 @@ class GeneralBasis(Basis, tag="kernel-basis"):
 
     def why_dependent(self, column: int) -> str:
         if callable(self.null_space):
+            also = " (the covariates count as further columns)" * bool(self.covariates)
             return (
                 f"column {column} of null_basis (counting from 0) is zero, or a combination of those before it, at "
-                "these sites. Leave it out; or if the coordinates have a large offset, subtract that in null_basis"
+                f"these sites{also}. Leave it out; or if the coordinates have a large offset, subtract that there"
+            )
+        if column >= (polynomials := self._monomials.count if self.null_space >= 0 else 0):
+            return (
+                f"covariate {column - polynomials} (counting from 0) is a combination of the other covariates and "
+                "the polynomials of null_basis; leave it out"
             )
         return (
             f"the sites lie on a curve or surface of degree {self._monomials.degree_of(column)}, so they cannot fix "
@@ -94,52 +147,21 @@ class GeneralBasis(Basis, tag="kernel-basis"):
 
     def sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
         if is_supplied(self.function):
-            return self.function._sums(centres, coefficients, points, self.frame.centre, 0, workers)[:, 0]
+            return radial_sums(self.profile, self.embed, centres, coefficients, points, 0, workers)[:, 0]
         return super().sums(centres, coefficients, points, 1)
+
+    def kernel_slopes(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
+        """The gradients of a supplied kernel's sums, (m, d, k)."""
+        embedded = radial_sums(self.profile, self.embed, centres, coefficients, points, 1, workers)
+        return self._by_coordinates(self._metric.pull_back(embedded), points)
 
     def polynomial_slopes(self, coefficients: Floats, points: Floats) -> Floats:
         """(m, d, k)"""
-        slopes = np.zeros((*points.shape, coefficients.shape[1]))
-        inside = self.frame.inward(points)
+        inside = self.frame.inward(self.positions(points))
+        slopes = np.zeros((*inside.shape, coefficients.shape[1]))
         for axis, length in enumerate(self.frame.lengths if self.null_space > 0 else ()):
             slopes[:, axis] = self._monomials.derivative(coefficients, inside, (axis,)) / length
-        return slopes
+        return self._by_coordinates(slopes, points)
 
-
-@dataclass(frozen=True, eq=False)
-class GeneralSurface(KernelSurface, tag="kernel"):
-    basis: GeneralBasis
-
-    def check(self) -> None:
-        self.data.expect(sites=(None, len(self.basis.frame.centre)), covariates=(None, 0))
-        self.require(self.solver == "dense", "solver")
-        super().check()
-
-    def values(self, points: Floats, workers: int) -> Floats:
-        return super().values(points, self.basis.threads(workers))
-
-    def gradients(self, points: Floats, workers: int) -> Floats:
-        basis, kernel, null = self.basis, self.kernel_coefficients, self.null_coefficients
-        if is_supplied(basis.function):
-            slopes = basis.function._sums(self.centres, kernel, points, basis.frame.centre, 1, workers)
-        else:
-            slopes = self._differences(lambda moved: basis.sums(self.centres, kernel, moved, 1), points)
-
-        def add_trend(part: slice) -> None:
-            if callable(basis.null_space):
-                slopes[part] += self._differences(lambda moved: basis.null(moved) @ null, points[part])
-            else:
-                slopes[part] += basis.polynomial_slopes(null, points[part])
-
-        map_ranges(add_trend, len(points), BLOCK_ENTRIES // max(8, len(null)), basis.threads(workers))
-        return slopes
-
-    def _differences(self, function: Callable[[Floats], Floats], points: Floats) -> Floats:
-        """Of the fourth order, over about a thousandth of the sites' spacing. A power of two adds without rounding."""
-        n, d = self.centres.shape
-        steps = np.maximum(1e-3 * self.basis.frame.lengths / n ** (1 / d), 1e-14 * np.abs(self.data.bounds).max(axis=0))
-        slopes = []
-        for step in np.diag(np.ldexp(1.0, np.frexp(steps)[1] - 1)):
-            near, far = (function(points + count * step) - function(points - count * step) for count in (1, 2))
-            slopes.append((8 * near - far) / (12 * step.max()))
-        return np.stack(slopes, axis=1)
+    def _by_coordinates(self, slopes: Floats, points: Floats) -> Floats:
+        return by_degrees(slopes, points) if self.sphere else slopes

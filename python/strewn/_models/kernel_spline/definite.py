@@ -19,7 +19,7 @@ INDEFINITE = (
 def check_on_sample(basis: GeneralBasis, sites: Floats) -> None:
     """Name the fault from a few of the sites, before the whole matrix is made."""
     sample = sites[:: -(-len(sites) // SAMPLE)]
-    matrix, null = basis.kernel(sample, sample), basis.null(sample)
+    matrix, null = basis.kernel(sample, sample), basis.constraints(sample)
     gaps = np.abs(matrix - matrix.T)
     if gaps.max() > 1e-8 * np.abs(matrix).max():
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
@@ -50,4 +50,4 @@ def check_everywhere(basis: GeneralBasis, sites: Floats) -> None:
     if len(sites) > SAMPLE:
         sample = sites[:: len(sites) // SAMPLE]
         size = np.linalg.norm(basis.kernel(sample, sample)) * len(sites) / len(sample)
-        dense.whiten(lambda: basis.matrix(sites, None, 1), np.asfortranarray(basis.null(sites)), ROUNDING * size)
+        dense.whiten(lambda: basis.matrix(sites, None, 1), np.asfortranarray(basis.constraints(sites)), ROUNDING * size)

@@ -2,13 +2,10 @@
 
 from typing import Any, TypeVar
 
-import numpy as np
-
 from strewn._base.checks import whole_number
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
 from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
-from strewn._data.globe import GlobeObservations, on_globe, read_knots, require_places
+from strewn._data.globe import GlobeObservations, on_globe, read_knots
 from strewn._data.observations import observe
 from strewn._fitting.request import read_request
 from strewn._fitting.surface import SmoothSurface
@@ -40,17 +37,8 @@ class GlobeModel(KnotModel[Fit]):
         self.missing = missing
         self.workers = workers
 
-    def _axis_names(self) -> tuple[str, ...]:
-        return ("lon", "lat")
-
     def _on_sphere(self) -> bool:
         return True
-
-    def _default_region(self) -> Floats:
-        return np.clip(super()._default_region(), [-np.inf, -90], [np.inf, 90])
-
-    def _points(self, X: Any) -> Floats:
-        return require_places(super()._points(X), "X")
 
 
 class SphericalSpline(GlobeModel[SphereSurface]):

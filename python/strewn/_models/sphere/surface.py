@@ -51,6 +51,7 @@ class SphereSurface(KernelSurface, tag="sphere"):
     basis: SphereBasis
 
     def check(self) -> None:
+        self.data.expect(covariates=(None, 0))
         super().check()
         require_places(self.centres, "centres")
 

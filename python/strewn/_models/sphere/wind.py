@@ -34,7 +34,7 @@ class WindObservations(GlobeObservations, tag="wind-observations"):
 
     def check(self) -> None:
         super().check()
-        self.expect(values=(None, 2))
+        self.expect(values=(None, 2), covariates=(None, 0))
 
     @lazy
     def in_space(self) -> Floats:

@@ -17,7 +17,7 @@ from strewn._fitting.request import read_request
 from strewn._models.smoothing import CovariateModel, KnotModel
 from strewn._solvers.independence import require_independent
 
-from .solvers import AnySurface, fit_thin_plate
+from .solvers import PRECONDITIONERS, AnySurface, Method, fit_thin_plate
 
 
 class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
@@ -39,10 +39,12 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         Divides each coordinate. Use it when the axes have different units.
     solver : "auto", "dense", "banded" or "iterative"
         "dense" needs 8n² bytes and O(n³) time. "banded" is O(n), in one dimension. "iterative" is about O(n),
-        for order 2 in the plane. "auto" picks the fastest.
+        for order 2 in two or three dimensions. "auto" picks the fastest.
     knots : None, int, array or "adaptive"
         Regress on the kernel at a subset of points: a space-filling one of this size, the points given, or a
         forward selection. Memory is O(knots²).
+    preconditioner : "auto" or "sibson-stone"
+        For the iterative solver's final solve in the plane. The second is that of Sibson and Stone (1991), and slower.
     tol : float
         The residual at which the iterative solver stops, relative to the data.
     missing : "raise" or "drop"
@@ -60,6 +62,7 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         scale: Any = None,
         solver: str = "auto",
         knots: Any = None,
+        preconditioner: str = "auto",
         tol: float = 1e-8,
         missing: str = "raise",
         workers: int | None = None,
@@ -70,6 +73,7 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         self.scale = scale
         self.solver = solver
         self.knots = knots
+        self.preconditioner = preconditioner
         self.tol = tol
         self.missing = missing
         self.workers = workers
@@ -82,8 +86,9 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         request = read_request(self.smoothing, self.df)
         solver = one_of(self.solver, "solver", ("auto", "dense", "banded", "iterative"))
         tol, workers = real_number(self.tol, "tol", below=1), count_workers(self.workers)
+        method = Method(solver, self.knots, one_of(self.preconditioner, "preconditioner", PRECONDITIONERS), tol)
         data = observe(X, y, sample_weight, self.missing, covariates)
-        self._adopt(fit_thin_plate(data, self._basis_for(data), request, solver, self.knots, tol, workers))
+        self._adopt(fit_thin_plate(data, self._basis_for(data), request, method, workers))
         return self
 
     def _basis_for(self, data: Observations) -> ThinPlateBasis:
@@ -121,11 +126,6 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         if 2 * surface.order - points.shape[1] <= 2:
             hessians[_among(points, surface.centres)] = np.nan
         return hessians
-
-    @property
-    def covariate_coef_(self) -> Floats:
-        """The coefficients α of the covariates: (c,), or (c, k)."""
-        return self._learned(self._fit.covariate_coefficients)
 
 
 def _among(points: Floats, sites: Floats) -> np.ndarray:

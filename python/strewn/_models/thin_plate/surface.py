@@ -10,6 +10,7 @@ from strewn._bases.thin_plate import ThinPlateBasis
 from strewn._bases.thin_plate_sums import kernel_sums
 from strewn._solvers.basis import BLOCK_ENTRIES
 from strewn._solvers.dense.surface import KernelSurface
+from strewn._solvers.iterative.surface import EstimatedSurface
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +54,13 @@ class ThinPlateSurface(KernelSurface, tag="thin-plate"):
 
         map_ranges(finish, len(points), BLOCK_ENTRIES // max(8, basis.monomials.count), workers)
         return result
+
+
+@dataclass(frozen=True, eq=False)
+class IterativeSurface(ThinPlateSurface, EstimatedSurface, tag="thin-plate-iterative"):
+    basis: ThinPlateBasis
+
+    def check(self) -> None:
+        self.require(self.basis.suits_iteration, "basis")
+        super().check()
+        self.require(np.abs(self.basis.positions(self.data.bounds)).max() <= 1, "basis")

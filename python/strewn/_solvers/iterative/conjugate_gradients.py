@@ -12,9 +12,10 @@ from strewn._base.progress import Progress
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._fitting.trend import Trend
+from strewn._solvers.basis import Operator
 from strewn._solvers.dense.exact import RESIDUAL_TOLERANCE
 
-from .local_splines import CORNERS
+from .local_splines import Field
 from .preconditioner import MultiscaleBasis
 
 MOST_ITERATIONS = 500
@@ -61,24 +62,14 @@ class Tolerance(NamedTuple):
         return Tolerance(self.absolute[rows], self.relative[rows], self.bearable[rows], self.emphasis, self.in_energy)
 
 
-class Operator(Protocol):
-    """The kernel among the sites, which it has put in an order that suits it."""
-
-    order: Ints
-    points: Floats  # (n, d), in that order
-    rows_at_once: int  # how many products to take together
-    rounding: float  # of a product, in units of eps times the length of the coefficients
-
-    def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
-        """(k, n) to (k, n), within the absolute tolerance of each row."""
-
-
 class Sites(NamedTuple):
-    """What the equations share at every smoothing. ``null`` starts with the plane's three columns."""
+    """What the equations share at every smoothing."""
 
     kernel: Operator
+    field: Field
     weights: Floats
     null: Floats
+    further: slice | Ints  # the columns of ``null`` that, with the field's own trend, span it
     workers: int
 
     @property
@@ -88,11 +79,26 @@ class Sites(NamedTuple):
     def trend(self, interpolates: bool) -> Trend:
         return Trend(self.null, None if interpolates else self.weights)
 
+    def further_functions(self, trend: Trend) -> Floats:
+        """As rows. Where they come last, the trend has them orthonormal."""
+        return trend.functions[self.further] if isinstance(self.further, slice) else self.null[:, self.further].T
+
+
+class ApproximateInverse(Protocol):
+    """M ≈ (K + ρW⁻¹)⁻¹, on the coefficients that annihilate the field's trend."""
+
+    trace: float  # of W⁻¹M
+
+    def __matmul__(self, residuals: Floats) -> Floats: ...
+
+    def with_ghosts(self) -> "ApproximateInverse":
+        """A costlier one, for when progress is slow."""
+
 
 class Preconditioner:
-    """The multiscale basis, confined to coefficients that annihilate the covariates too."""
+    """An approximate inverse, confined to coefficients that annihilate further functions too, such as covariates."""
 
-    def __init__(self, basis: MultiscaleBasis, covariates: Floats, weights: Floats) -> None:
+    def __init__(self, basis: ApproximateInverse, covariates: Floats, weights: Floats) -> None:
         self.basis = basis
         self._images = np.empty((0, len(weights)))
         if len(covariates):
@@ -113,12 +119,12 @@ class Preconditioner:
 class System:
     """The equations at one smoothing. Right-hand sides must have had the trend removed."""
 
-    def __init__(self, sites: Sites, trend: Trend, smoothing: float) -> None:
+    def __init__(self, sites: Sites, trend: Trend, smoothing: float, inverse: ApproximateInverse | None = None) -> None:
         self.sites, self.trend, self.smoothing = sites, trend, smoothing
         self.nuggets = smoothing / sites.weights
         self.iterations = 0  # the most that any right-hand side has taken
-        basis = MultiscaleBasis(sites.points, sites.weights, smoothing, sites.workers)
-        self.precondition = self._best = Preconditioner(basis, trend.functions[CORNERS:], sites.weights)
+        basis = inverse or MultiscaleBasis(sites.field, sites.points, sites.weights, smoothing, sites.workers)
+        self.precondition = self._best = Preconditioner(basis, sites.further_functions(trend), sites.weights)
 
     def residuals(self, values: Floats, state: State) -> Floats:
         return self.trend.removed_from_rows(values - state.sums - self.nuggets * state.coefficients)
@@ -201,7 +207,7 @@ class System:
             progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
             if self._best is self.precondition and _is_slow(history):
                 self._best = Preconditioner(
-                    self._best.basis.with_ghosts(), self.trend.functions[CORNERS:], self.sites.weights
+                    self._best.basis.with_ghosts(), self.sites.further_functions(self.trend), self.sites.weights
                 )
                 direction = image = np.zeros(residuals.shape)
                 step = None

@@ -1,5 +1,6 @@
-"""Thin-plate splines of a few dozen sites each, from which the preconditioner and standard errors are built."""
+"""Splines of a few dozen sites each, from which the preconditioner and standard errors are built."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,20 +8,51 @@ import numpy as np
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
+from strewn._data.box_tree import BoxTree
 from strewn._data.quadtree import Quadtree
+from strewn._solvers.profile import Profile
 
-CORNERS = 3
-_SEARCH_CROWD = 128
+_SEARCH_CROWD, _SEARCH_LEAF = 128, 24  # sites about a leaf of the quadtree, and in one of the other tree
 _LEAST_INERTIA = 1e-250
+_STEPS_A_DOUBLING = 4  # as in fortran/iterative/clusters.f90
+_THIN_PLATE_BENDING = math.log(4) / (2 * math.pi)  # the variance of its second difference over a unit step
 
 
-def reference_triangle(sites: Floats) -> Ints:
-    """Three sites that span a large triangle."""
-    x, y = sites.T
-    first = np.argmax((x - x.mean()) ** 2 + (y - y.mean()) ** 2)
-    x, y = x - x[first], y - y[first]
-    second = np.argmax(x**2 + y**2)
-    return np.array([first, second, np.argmax(np.abs(x * y[second] - y * x[second]))])
+class Field(NamedTuple):
+    """The random field whose best predictor is the spline, but for any trend beyond a plane."""
+
+    profile: Profile
+    unpenalised: int  # 0, 1 for a constant, or d + 1 for a plane
+
+    def null(self, points: Floats) -> Floats:
+        return np.column_stack([np.ones(len(points)), points])[:, : self.unpenalised]
+
+    def bending(self, steps: Floats) -> Floats:
+        """The variance of a second difference: how far the field is from flat. For the thin plate it is steps²."""
+        zero, one, two = self.profile.at(np.multiply.outer([0, 1, 2], steps))
+        return np.maximum(6 * zero - 8 * one + 2 * two, 16 * np.finfo(float).eps * np.abs(zero)) / _THIN_PLATE_BENDING
+
+
+def reference_simplex(sites: Floats, count: int) -> Ints:
+    """Sites that span a large simplex: each is the farthest from the plane through those before."""
+    axes = np.array(sites.T, order="C")
+    axes -= axes.mean(axis=1, keepdims=True)
+    corners = np.zeros(count, np.int32)
+    for corner in range(count):
+        corners[corner] = np.einsum("ai,ai->i", axes, axes).argmax()
+        farthest = axes[:, corners[corner]].copy()
+        if corner == 0:
+            axes -= farthest[:, None]
+        elif corner < count - 1:
+            axes -= np.outer(farthest / (farthest @ farthest), np.einsum("a,ai->i", farthest, axes))
+    return corners
+
+
+def _in_space(points: Floats) -> Floats:
+    """With three coordinates, as the compiled routines take them."""
+    padded = np.zeros((len(points), 3))
+    padded[:, : points.shape[1]] = points
+    return padded
 
 
 class Clusters(NamedTuple):
@@ -34,51 +66,66 @@ class Clusters(NamedTuple):
     totals: Floats  # of the weights
 
 
-def cluster(sites: Floats, weights: Floats, inertia: float, fewest: int = 64) -> Clusters:
-    """Group sites so that each group's weighted sum of squared distances from its centroid is at most ``inertia``.
+def cluster(field: Field, sites: Floats, weights: Floats, allowance: float, fewest: int = 64) -> Clusters:
+    """Group sites so that each group's weight, times the field's bending over its radius, is at most ``allowance``.
 
     However large that is, there are about ``fewest`` groups or more, and their centroids keep most of the sites'
     spread in every direction, so they fix a plane.
     """
-    if inertia == 0 or len(sites) <= fewest:
-        return Clusters(np.arange(len(sites), dtype=np.int32), sites, weights)
+    (n, d), total = sites.shape, weights.sum()
+    if allowance == 0 or n <= fewest:
+        return Clusters(np.arange(n, dtype=np.int32), sites, weights)
     axes = np.array(sites.T, order="C")
-    axes -= np.einsum("ai,i->a", axes, weights)[:, None] / weights.sum()
+    axes -= np.einsum("ai,i->a", axes, weights)[:, None] / total
     axes = np.einsum("ab,ai->bi", np.linalg.eigh(np.einsum("ai,bi->ab", axes * weights, axes))[1], axes)
     spread = np.einsum("ai,ai->a", axes * weights, axes)
-    limits = np.clip(spread / fewest**2, _LEAST_INERTIA, max(inertia, _LEAST_INERTIA))
-    scratch = np.empty((len(sites), 2), np.int32, order="F")
+    allowed = _inertias_allowed(field, allowance, weights.min(), total, float(np.abs(axes).max()))
+    caps, scratch = np.ones(3), np.empty((n, 2), np.int32, order="F")
+    caps[:d] = np.maximum(np.minimum(spread / fewest ** (1 + 2 / d), allowed.max()), _LEAST_INERTIA)
     while True:
-        labels, _ = core.iterative_clusters(np.asfortranarray(axes / np.sqrt(limits)[:, None]), weights, scratch)
+        labels, _ = core.iterative_clusters(_in_space(axes.T).T, weights, caps, weights.min(), allowed, scratch)
         totals = np.asarray(np.bincount(labels, weights), float)
         kept = np.array([(np.bincount(labels, weights * axis) ** 2 / totals).sum() for axis in axes])
-        if not (short := (kept < 0.9 * spread) & (limits > _LEAST_INERTIA)).any():
+        if not (short := (kept < 0.9 * spread) & (caps[:d] > _LEAST_INERTIA)).any():
             shares = weights / totals[labels]
             return Clusters(labels, np.column_stack([np.bincount(labels, shares * axis) for axis in sites.T]), totals)
-        limits[short] /= 16
+        caps[:d][short] /= 16
+
+
+def _inertias_allowed(field: Field, allowance: float, lightest: float, total: float, extent: float) -> Floats:
+    """For groups of rising weight. An inertia is a weight times a mean squared radius."""
+    steps = np.arange(2 + int(_STEPS_A_DOUBLING * math.log2(total / lightest)))
+    weights, radii = lightest * 2 ** (steps / _STEPS_A_DOUBLING), extent * 2.0 ** np.arange(-40, 4, 0.5)
+    bending = np.maximum.accumulate(np.log(np.maximum(field.bending(radii), 1e-300))) + 1e-12 * np.arange(len(radii))
+    # Beyond the table the bending is taken to go as the square, as the thin plate's does.
+    wanted = math.log(allowance) - np.log(weights)
+    logs = 2 * np.interp(wanted, bending, np.log(radii)) + wanted - np.clip(wanted, bending[0], bending[-1])
+    return np.maximum(np.exp(np.minimum(logs + np.log(weights), 600)), _LEAST_INERTIA)
 
 
 class Hierarchy:
     """Clusters ranked from coarse to fine, each the farthest from those before it, and renumbered for searching.
 
-    ``reach`` is how much searches prefer coarse ones: 0 takes the nearest, 1 half as many from each coarser octave.
+    ``reach`` is how much searches prefer coarse ones: 0 takes the nearest, and in the plane 1 takes half as many
+    from each coarser octave.
     """
 
-    def __init__(self, clusters: Clusters, smoothing: float, reach: float) -> None:
-        self._tree = tree = Quadtree(clusters.centroids, _SEARCH_CROWD)
+    def __init__(self, field: Field, clusters: Clusters, smoothing: float, reach: float) -> None:
+        points, h = clusters.centroids, field.unpenalised
+        self.field, d = field, points.shape[1]
+        self._tree = tree = Quadtree(points, _SEARCH_CROWD) if d == 2 else BoxTree(points, _SEARCH_LEAF)
         place = np.empty_like(tree.order)
         place[tree.order] = np.arange(len(place), dtype=np.int32)
         self.labels, self.centroids, self.totals = place[clusters.labels], tree.sites, clusters.totals[tree.order]
         self.nuggets = smoothing / self.totals
-        self._corners = reference_triangle(self.centroids) + 1
-        self._geometry = (self._corners, tree.boxes.T, tree.centres.T, tree.widths, tree.sites.T)
+        corners, boxes = np.ones(4, np.int32), np.ascontiguousarray(tree.boxes[:, :4]).T
+        corners[:h] += reference_simplex(self.centroids, h)
+        self._geometry = (h, corners, 2**d, boxes, _in_space(tree.centres).T, tree.widths, _in_space(tree.sites).T)
         self.ranks, spacings = self._rank()
-        distance_factors = np.maximum(spacings, 1e-12) ** -reach
-        self._search = (
-            self.ranks,
-            distance_factors,
-            *core.iterative_earliest(tree.boxes.T, self.ranks, distance_factors),
-        )
+        factors = np.maximum(spacings / tree.widths[0], 1e-13) ** -reach
+        self._search = (self.ranks, factors, *core.iterative_earliest(h, 2**d, boxes, self.ranks, factors))
+        step = np.median(spacings) + 1e-13 * tree.widths[0]
+        self._kernel = (int(field.profile.family), field.profile.tables.T, field.bending(step) / (2 * np.pi * step**2))
 
     def voids(self) -> Floats:
         return self._tree.voids()
@@ -86,7 +133,8 @@ class Hierarchy:
     def _rank(self) -> tuple[Ints, Floats]:
         count = len(self.totals)
         ranks, spacings = np.zeros(count, np.int32), np.zeros(count)
-        gaps, box_gaps = np.full(count, 1e300), np.full(len(self._tree.boxes), 1e300)
+        boxes = self._tree.boxes
+        gaps, box_gaps = np.full(count, 1e300), np.where(boxes[:, 1] < boxes[:, 0], -1, 1e300)
 
         def work(part: slice) -> None:
             core.iterative_rank(part.start + 1, part.stop, *self._geometry, gaps, box_gaps, ranks, spacings)
@@ -99,18 +147,18 @@ class Hierarchy:
     ) -> tuple[Ints, Floats, Floats]:
         """At each point, the smoothing spline of its best neighbours among the means (those ranked ``before``).
 
-        Returns the means used (m, s), their weights for the value (m, 1, s) or the gradient (m, 2, s), and the
+        Returns the means used (m, s), their weights for the value (m, 1, s) or the gradient (m, d, s), and the
         variance of the value's error (m,), in units in which an observation's is smoothing/weight.
         """
-        m, slots = len(points), neighbours + CORNERS
+        (m, d), slots = points.shape, neighbours + self.field.unpenalised
         columns, variances = np.empty((m, slots), np.int32), np.empty(m)
-        weights = np.empty((m, 1 + derivative, slots))
+        weights = np.empty((m, d if derivative else 1, slots))
         limits = np.full(m, len(self.totals) + 1, np.int32) if before is None else before
 
         def work(part: slice) -> None:
             core.iterative_local(
-                *(*self._geometry, *self._search, self.nuggets, points[part].T, limits[part]),
-                *(columns[part].T, weights[part].T, variances[part]),
+                *(*self._kernel, d * derivative, *self._geometry, *self._search, self.nuggets),
+                *(_in_space(points[part]).T, limits[part], columns[part].T, weights[part].T, variances[part]),
             )
 
         map_ranges(work, m, 1024, workers)

@@ -1,7 +1,5 @@
 """Estimates of the df, leverages and variances of an iterative fit."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from strewn._base.caching import once
@@ -10,11 +8,10 @@ from strewn._base.types import Floats
 from strewn._data.observations import Pooled
 from strewn._fitting.scaled import own_smoothing
 from strewn._fitting.solver import Posterior, Rates, by_smoothing
-from strewn._solvers.basis import Basis
+from strewn._solvers.basis import RadialBasis
 from strewn._solvers.dense.exact import kernel_rates
 
-from .conjugate_gradients import Operator, Sites, System
-from .local_splines import CORNERS
+from .conjugate_gradients import Sites, System
 from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
 from .trials import Trials
 from .variance import CoarseModel, LocalModel
@@ -26,16 +23,17 @@ _MATCHING_STEPS = 8  # of Newton's method, to make the leverages add up to the d
 class _Variance:
     """The posterior variance at one smoothing, in units in which that of an observation is smoothing/weight."""
 
-    def __init__(self, basis: Basis, pooled: Pooled, sites: Sites, smoothing: float) -> None:
+    def __init__(self, basis: RadialBasis, pooled: Pooled, sites: Sites, smoothing: float) -> None:
         """``pooled`` is in the order of ``sites``."""
-        self._basis, self._centres = basis, pooled.sites
-        arguments = (sites.points, sites.weights, smoothing)
+        self._basis, self._centres, self._field, self._further = basis, pooled.sites, sites.field, sites.further
+        arguments = (sites.field, sites.points, sites.weights, smoothing)
         self._model = CoarseModel.if_small(*arguments) or LocalModel(*arguments)
-        self._kernel = np.empty(pooled.covariates.shape)
-        if pooled.covariates.size:
-            # The error of the covariates' coefficients acts through what a spline leaves of the covariates.
-            sites = sites._replace(null=sites.null[:, :CORNERS])
-            given, trend = np.ascontiguousarray(pooled.covariates.T), sites.trend(not smoothing)
+        self._kernel = sites.null[:, sites.further]
+        if self._kernel.size:
+            # The error of further terms' coefficients acts through what a spline leaves of those terms.
+            given = np.ascontiguousarray(self._kernel.T)
+            sites = sites._replace(null=sites.field.null(sites.points), further=slice(0))
+            trend = sites.trend(not smoothing)
             system, rough = System(sites, trend, smoothing), trend.removed_from_rows(given)
             state = system.solve_closely(rough, _COVARIATE_TOL, [])
             self._kernel = state.coefficients.T
@@ -46,34 +44,33 @@ class _Variance:
         basis, variance = self._basis, np.empty(len(points))
 
         def own(chunk: slice) -> None:
-            variance[chunk] = self._model.variances(basis.positions(points[chunk]))
+            variance[chunk] = self._model.variances(basis.embed(points[chunk]))
 
-        def of_covariates(chunk: slice) -> None:
+        def of_further_terms(chunk: slice) -> None:
             part = points[chunk]
-            left = part[:, self._centres.shape[1] :] - basis.sums(self._centres, self._kernel, part, workers)
-            left -= np.einsum("ih,hc->ic", basis.constraints(part), self._plane)
+            left = basis.null(part)[:, self._further] - basis.sums(self._centres, self._kernel, part, workers)
+            left -= np.einsum("ih,hc->ic", self._field.null(basis.embed(part)), self._plane)
             variance[chunk] += np.einsum("ia,ab,ib->i", left, self._covariance, left)
 
         # The coarse model runs on the BLAS, which has its own threads.
         map_ranges(own, len(points), 1024, workers if isinstance(self._model, LocalModel) else 1)
         if self._kernel.size:
-            map_ranges(of_covariates, len(points), 1 << 20, 1)
+            map_ranges(of_further_terms, len(points), 1 << 20, 1)
         return variance
 
 
 class IterativePosterior(Posterior):
-    """``operator`` makes the kernel's operator for so many workers. ``known_df`` is the search's estimate."""
+    """``known_df`` is the search's estimate."""
 
     def __init__(
         self,
-        basis: Basis,
+        basis: RadialBasis,
         pooled: Pooled,
-        operator: Callable[[int], Operator],
         smoothing: Floats,
         coefficients: Floats,
         known_df: Floats | None,
     ) -> None:
-        self._basis, self._pooled, self._operator = basis, pooled, operator
+        self._basis, self._pooled = basis, pooled
         self._coefficients, self._known_df, self.heaviest = coefficients, known_df, pooled.heaviest
         self.nugget = np.minimum(own_smoothing(smoothing, basis.unit, pooled.heaviest), HEAVIEST_SMOOTHING)
 
@@ -97,7 +94,7 @@ class IterativePosterior(Posterior):
         return leverage
 
     def df(self, workers: int) -> Floats:
-        n, unpenalised = len(self._coefficients), CORNERS + self._pooled.covariates.shape[1]
+        n, unpenalised = len(self._coefficients), self._basis.null(self._pooled.rows[:1]).shape[1]
         if not self.nugget.any():
             return np.full(len(self.nugget), float(n))
         return np.maximum(n - self.nugget * self._traces(workers), unpenalised)
@@ -107,8 +104,8 @@ class IterativePosterior(Posterior):
         return kernel_rates(self._coefficients, weights, self._traces(workers))
 
     def _solver(self, workers: int) -> IterativeSolver:
-        """Not kept, as its operator stores much of the kernel."""
-        return IterativeSolver(self._basis, self._pooled, self._operator(workers), _COVARIATE_TOL, workers)
+        """Not kept, as its operator may store much of the kernel."""
+        return IterativeSolver(self._basis, self._pooled, _COVARIATE_TOL, workers)
 
     @once
     def _traces(self, workers: int) -> Floats:

@@ -1,4 +1,4 @@
-"""A sparse approximate inverse of the thin-plate system, for any smoothing and any layout of sites."""
+"""A sparse approximate inverse of the spline's equations, for any radial kernel, smoothing and layout of sites."""
 
 import copy
 from collections.abc import Callable
@@ -10,12 +10,12 @@ from scipy.sparse.linalg import splu
 from strewn._base.threads import map_ranges, map_tasks
 from strewn._base.types import Floats, Ints
 
-from .local_splines import CORNERS, Clusters, Hierarchy, cluster
+from .local_splines import Clusters, Field, Hierarchy, cluster
 
 # These trade the set-up against iterations, and come from trials on the layouts of tests/iterative.
-_NEIGHBOURS = 24  # in each contrast
-_SLOPE_NEIGHBOURS = 9  # that give a cluster's slope
-_COARSENESS = 1.0  # a cluster's inertia over the smoothing: at 1, the surface bends across it by about the noise
+_NEIGHBOURS = {1: 8, 2: 24, 3: 32}  # in each contrast, by the dimension
+_SLOPE_NEIGHBOURS = {1: 5, 2: 9, 3: 16}  # that give a cluster's slope
+_COARSENESS = 1.0  # a cluster's allowance over the smoothing: at 1, the surface bends across it by about the noise
 _REACH = 1.0  # see Hierarchy
 # Far neighbours pull each cluster's slope a little towards theirs. Among this many sites those pulls add up and
 # slow the solve, so the neighbours are then the nearest, and the corners count only where those fix no slope.
@@ -31,15 +31,16 @@ def _rows(columns: Ints, entries: Floats, width: int) -> csr_array:
 
 def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
     """Each mean less the spline of its coarser neighbours, over the standard error of that; in blocks of rows."""
-    later = np.flatnonzero(hierarchy.ranks > CORNERS).astype(np.int32)
-    columns = np.empty((len(later), 1 + _NEIGHBOURS + CORNERS), np.int32)
+    corners, neighbours = hierarchy.field.unpenalised, _NEIGHBOURS[hierarchy.centroids.shape[1]]
+    later = np.flatnonzero(hierarchy.ranks > corners).astype(np.int32)
+    columns = np.empty((len(later), 1 + neighbours + corners), np.int32)
     entries = np.empty(columns.shape)
 
     def work(part: slice) -> None:
         rows = later[part]
         columns[part, 0] = rows
         columns[part, 1:], weights, variances = hierarchy.splines(
-            hierarchy.centroids[rows], _NEIGHBOURS, 1, before=hierarchy.ranks[rows]
+            hierarchy.centroids[rows], neighbours, 1, before=hierarchy.ranks[rows]
         )
         entries[part, 0] = 1 / np.sqrt(variances + hierarchy.nuggets[rows])
         entries[part, 1:] = -entries[part, :1] * weights[:, 0]
@@ -51,7 +52,7 @@ def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
 
 
 class MultiscaleBasis:
-    """M ≈ (K + ρW⁻¹)⁻¹ on the coefficients that annihilate planes, as a sum of squares of local contrasts.
+    """M ≈ (K + ρW⁻¹)⁻¹ on the coefficients that annihilate the field's trend, as a sum of squares of local contrasts.
 
     Like Sibson and Stone's basis, each contrast is a site less a plane-reproducing combination of its neighbours,
     scaled to unit variance. Here the neighbours are coarser sites and the combination is their own spline, which
@@ -59,10 +60,12 @@ class MultiscaleBasis:
     means of clusters, and their departures from each cluster's plane count as pure noise.
     """
 
-    def __init__(self, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
+    def __init__(self, field: Field, sites: Floats, weights: Floats, smoothing: float, workers: int) -> None:
         self._workers, self._smoothing = workers, smoothing
         reach = 0.0 if smoothing and len(sites) > _MANY_SITES else _REACH
-        self._hierarchy = hierarchy = Hierarchy(cluster(sites, weights, _COARSENESS * smoothing), smoothing, reach)
+        self._hierarchy = hierarchy = Hierarchy(
+            field, cluster(field, sites, weights, _COARSENESS * smoothing), smoothing, reach
+        )
         count, self._labels = len(hierarchy.totals), hierarchy.labels
         self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
         self._contrasts = _contrasts(hierarchy, workers)
@@ -78,24 +81,25 @@ class MultiscaleBasis:
 
     def _fit_planes(self, hierarchy: Hierarchy, sites: Floats, weights: Floats) -> float:
         """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
-        labels, count = hierarchy.labels, len(hierarchy.totals)
+        labels, count, d, field = hierarchy.labels, len(hierarchy.totals), sites.shape[1], hierarchy.field
         shared = np.flatnonzero(np.bincount(labels) > 1)
-        extra_nuggets = _CORNER_NUGGET * (len(sites) > _MANY_SITES) * (hierarchy.ranks <= CORNERS)
-        hierarchy = copy.copy(hierarchy)
-        hierarchy.nuggets = hierarchy.nuggets + extra_nuggets
+        if len(sites) > _MANY_SITES:
+            extra = _CORNER_NUGGET * field.bending(np.ptp(hierarchy.centroids, axis=0).max())
+            hierarchy = copy.copy(hierarchy)
+            hierarchy.nuggets = hierarchy.nuggets + extra * (hierarchy.ranks <= field.unpenalised)
         columns, slopes, _ = hierarchy.splines(
-            hierarchy.centroids[shared], _SLOPE_NEIGHBOURS, self._workers, derivative=1
+            hierarchy.centroids[shared], _SLOPE_NEIGHBOURS[d], self._workers, derivative=1
         )
         place = np.zeros(count, np.int32)
-        place[shared] = np.arange(0, 2 * len(shared), 2)
+        place[shared] = np.arange(0, d * len(shared), d)
         offsets = sites - hierarchy.centroids[labels]
         self._planes = (
-            _rows(np.column_stack([place[labels], place[labels] + 1]), offsets, 2 * len(shared)),
-            _rows(np.repeat(columns, 2, axis=0), slopes, count),
+            _rows(np.add.outer(place[labels], np.arange(d, dtype=np.int32)), offsets, d * len(shared)),
+            _rows(np.repeat(columns, d, axis=0), slopes, count),
         )
         trace = float(len(sites) - count)
-        for a in range(2):
-            for b in range(2):
+        for a in range(d):
+            for b in range(d):
                 inertia = np.bincount(labels, weights * offsets[:, a] * offsets[:, b])[shared]
                 trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
         return trace
@@ -112,7 +116,9 @@ class MultiscaleBasis:
             return self
         everything = np.vstack([plain.centroids, ghosts])
         totals = np.concatenate([plain.totals, np.full(len(ghosts), np.inf)])
-        hierarchy = Hierarchy(Clusters(np.arange(len(totals)), everything, totals), self._smoothing, _REACH)
+        hierarchy = Hierarchy(
+            plain.field, Clusters(np.arange(len(totals)), everything, totals), self._smoothing, _REACH
+        )
         blocks = _contrasts(hierarchy, self._workers)
         sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
         gram = csc_array(sum(side.T @ side for side in sides))

@@ -1,20 +1,23 @@
 """The iterative solver's place on the road."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg import qr
 
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.memory import require_memory
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
 from strewn._data.observations import Pooled
 from strewn._fitting.request import Choice, Request
 from strewn._fitting.scaled import ScaledProblem
 from strewn._fitting.smoothing_search import Trial, choose_smoothing
 from strewn._fitting.solver import Solution, by_smoothing
 from strewn._fitting.trend import Trend
-from strewn._solvers.basis import Basis
+from strewn._solvers.basis import RadialBasis
 
-from .conjugate_gradients import Operator, Sites, System, dots
-from .local_splines import CORNERS
+from .conjugate_gradients import ApproximateInverse, Sites, System, dots
+from .local_splines import Field
 from .trials import KEPT_SOLUTIONS, Trials, plan
 
 BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
@@ -32,17 +35,32 @@ def require_room(pooled: Pooled, request: Request) -> None:
         raise TooLargeError(f"{task} passes its limit of {MOST_SITES:,}; {remedy}")
 
 
-class IterativeSolver:
-    """``tol`` is the residual at which the final solve stops, over the range of the data."""
+InverseMaker = Callable[[Sites, float], ApproximateInverse]  # for a smoothing
 
-    def __init__(self, basis: Basis, pooled: Pooled, operator: Operator, tol: float, workers: int) -> None:
-        self.pooled, self.unit, self.tol = pooled.reordered(operator.order), basis.unit, tol
-        weights = np.maximum(self.pooled.relative_weights, LIGHTEST_WEIGHT)
-        self.sites = Sites(operator, weights, basis.null(self.pooled.rows), workers)
-        self.most_df, self.least_df = self.sites.null.shape
+
+class IterativeSolver:
+    """``tol`` is the residual at which the final solve stops, over the range of the data.
+
+    That solve is preconditioned by ``make_inverse``, if it is given. All others need the trace of the usual inverse.
+    """
+
+    def __init__(
+        self, basis: RadialBasis, pooled: Pooled, tol: float, workers: int, make_inverse: InverseMaker | None = None
+    ) -> None:
+        operator = basis.operator(pooled.sites, BYTES_A_SITE * len(pooled.sites), workers)
+        self.pooled, self.unit, self._tol, self._make_inverse = (
+            pooled.reordered(operator.order),
+            basis.unit,
+            tol,
+            make_inverse,
+        )
+        weights, null = np.maximum(self.pooled.relative_weights, LIGHTEST_WEIGHT), basis.null(self.pooled.rows)
+        unpenalised, further = _split_trend(null, operator.points, basis.degree)
+        self.sites = Sites(operator, Field(basis.profile, unpenalised), weights, null, further, workers)
+        self.most_df, self.least_df = null.shape
 
     def trend(self, interpolates: bool) -> Trend:
-        covariates = self.least_df > CORNERS
+        covariates = self.pooled.covariates.size
         if interpolates and covariates and len(np.unique(self.sites.points, axis=0)) < self.most_df:
             raise InputError(
                 'a repeated site has different covariates, and cannot be interpolated; use smoothing="gcv"'
@@ -50,12 +68,26 @@ class IterativeSolver:
         return self.sites.trend(interpolates)
 
     def pose(self, problem: ScaledProblem) -> "IterativeEquations":
-        return IterativeEquations(self.sites, problem, self.tol)
+        return IterativeEquations(self.sites, problem, self._tol, self._make_inverse)
+
+
+def _split_trend(null: Floats, points: Floats, degree: int | None) -> tuple[int, slice | Ints]:
+    """How many of 1 and the coordinates are unpenalised, and which columns add to those."""
+    counts = 0, 1, 1 + points.shape[1]
+    if degree is not None:
+        return counts[min(degree, 1) + 1], slice(counts[min(degree, 1) + 1], None)
+    plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
+    held = np.abs(Trend(null).split(plane)[0]).max(axis=0) < 1e-9 * np.abs(plane).max(axis=0)
+    count = max(each for each in counts if held[:each].all())
+    if count == null.shape[1]:
+        return count, slice(count, None)
+    rest = Trend(plane[:, :count]).split(null / np.abs(null).max(axis=0))[0]
+    return count, qr(rest, mode="economic", pivoting=True)[2][: null.shape[1] - count]
 
 
 class IterativeEquations:
-    def __init__(self, sites: Sites, problem: ScaledProblem, tol: float) -> None:
-        self._sites, self._problem, self._tol = sites, problem, tol
+    def __init__(self, sites: Sites, problem: ScaledProblem, tol: float, make_inverse: InverseMaker | None) -> None:
+        self._sites, self._problem, self._tol, self._make_inverse = sites, problem, tol, make_inverse
         self._values = np.ascontiguousarray(problem.values.T)
         self._trials: Trials | None = None
 
@@ -74,7 +106,8 @@ class IterativeEquations:
         smoothing = np.minimum(smoothing, HEAVIEST_SMOOTHING)
         coefficients, sums, iterations = np.empty(values.shape), np.empty(values.shape), 0
         for shared, rows in by_smoothing(smoothing):
-            system, earlier = System(sites, trend, shared), self._trials.solutions(rows) if self._trials else []
+            system = System(sites, trend, shared, self._make_inverse(sites, shared) if self._make_inverse else None)
+            earlier = self._trials.solutions(rows) if self._trials else []
             coefficients[rows], sums[rows] = system.solve_closely(values[rows], self._tol, earlier)
             iterations = max(iterations, system.iterations)
         residuals = smoothing[:, None] * coefficients / sites.weights

@@ -46,7 +46,7 @@ class Trials:
     def _run(self, smoothing: float) -> Estimate:
         sites, k, n = self.sites, self._responses, len(self.sites.points)
         system = System(sites, self._trend, smoothing)
-        coarse = CoarseModel.if_small(sites.points, sites.weights, smoothing)
+        coarse = CoarseModel.if_small(sites.field, sites.points, sites.weights, smoothing)
         rows = slice(k if coarse else None)
         state = State(np.zeros(self._values.shape), np.zeros(self._values.shape))
         with Progress(f"smoothing trial {len(self._estimates) + 1}") as progress:
@@ -73,12 +73,17 @@ def _smoothing_limits(sites: Sites) -> tuple[float, float, float]:
     """Smoothings that all but interpolate, that give some tenth as many df as sites, and that leave only the trend."""
     weights, n = sites.weights, len(sites.weights)
     centred = sites.points - np.einsum("i,ia->a", weights, sites.points) / weights.sum()
-    greatest = 0.02 * np.einsum("i,ia,ia->", weights, centred, centred)  # about the largest eigenvalue
-    # Consecutive sites of the quadtree are close, and close pairs set the smallest eigenvalues.
+    radius, field = np.sqrt(np.einsum("i,ia,ia->", weights, centred, centred) / weights.sum()), sites.field
+    at_zero, across = field.profile.at(np.array([0, radius]))
+    # About the largest eigenvalue. Where planes or constants are penalised, they have it.
+    left_over = abs(at_zero - across) * (field.unpenalised <= 1) + abs(at_zero) * (field.unpenalised == 0)
+    greatest = float(weights.sum() * (0.02 * field.bending(radius) + left_over))
+    # Consecutive sites of the operator's order are close, and close pairs set the smallest eigenvalues.
     steps = np.diff(sites.points, axis=0)
-    pairs = np.einsum("ia,ia->i", steps, steps) / (1 / weights[1:] + 1 / weights[:-1])
+    lengths = np.sqrt(np.einsum("ia,ia->i", steps, steps))
+    pairs = (lengths > 0) * field.bending(lengths) / (1 / weights[1:] + 1 / weights[:-1])
     pairs = pairs[pairs > 0]
-    least = max(1e-3 * np.quantile(pairs, 0.01), 16 * np.finfo(float).eps * greatest)
+    least = max(1e-3 * np.quantile(pairs, 0.01), 16 * np.finfo(float).eps * max(greatest, abs(at_zero) * weights.sum()))
     return least, min(max(np.median(pairs), greatest / n**2, least), greatest), 100 * greatest
 
 

@@ -1,0 +1,100 @@
+!> Sums of a radial kernel, pair by pair, between runs of points and runs of sites.
+module strewn_pair_loops
+  use strewn_kinds, only: wp
+  use strewn_stationary_loops, only: radial_profile
+  implicit none
+  private
+  public :: sum_runs
+
+  integer, parameter :: strip = 256
+
+contains
+
+  !> Adds to the sums the kernel's, or if sloped its gradient's. Runs that share their points should be consecutive:
+  !> their sites are then gathered into whole strips.
+  !> If mutual, the points are the sites, and a run's sites get the sums of its points too, unless they are those.
+  subroutine sum_runs(family, table, sloped, mutual, points, sites, coefficients, runs, offset, sums)
+    integer, intent(in) :: family
+    real(wp), intent(in), contiguous :: table(:, :), points(:, :), sites(:, :) !! (m, d) and (n, d)
+    logical, intent(in) :: sloped, mutual
+    real(wp), intent(in), contiguous :: coefficients(:, :) !! (n, k), with k up to 16
+    integer, intent(in) :: runs(:, :) !! first and last point, first and last site
+    integer, intent(in) :: offset !! the points before the first of the sums
+    real(wp), intent(inout), contiguous :: sums(:, :, :) !! (points, 1 or d, k)
+    real(wp) :: near(strip, 3), charges(strip, 16), reactions(strip, 16)
+    integer :: rows(strip), filled, run, first, taken, d, k, i
+
+    d = size(sites, 2)
+    k = size(coefficients, 2)
+    filled = 0
+    do run = 1, size(runs, 2)
+      first = runs(3, run)
+      do while (first <= runs(4, run))
+        taken = min(strip - filled, runs(4, run) - first + 1)
+        near(filled + 1:filled + taken, :d) = sites(first:first + taken - 1, :)
+        charges(filled + 1:filled + taken, :k) = coefficients(first:first + taken - 1, :)
+        do i = 1, taken
+          rows(filled + i) = first + i - 1
+        end do
+        first = first + taken
+        filled = filled + taken
+        if (filled == strip) call sum_strip(runs(1, run), runs(2, run))
+      end do
+      if (run < size(runs, 2)) then
+        if (all(runs(1:2, run + 1) == runs(1:2, run))) cycle
+      end if
+      if (filled > 0) call sum_strip(runs(1, run), runs(2, run))
+    end do
+
+  contains
+
+    subroutine sum_strip(first_point, last_point)
+      integer, intent(in) :: first_point, last_point
+      real(wp) :: r2(strip), phi(strip), x(3), total, own
+      integer :: n, p, i, j, axis
+
+      ! Whole vectors, with sites of no charge at the end.
+      n = 8*((filled + 7)/8)
+      do i = filled + 1, n
+        near(i, :d) = near(filled, :d)
+        charges(i, :k) = 0
+      end do
+      if (mutual) reactions(:n, :k) = 0
+      do p = first_point, last_point
+        x(:d) = points(p, :)
+        if (d == 3) then
+          r2(:n) = (near(:n, 1) - x(1))**2 + (near(:n, 2) - x(2))**2 + (near(:n, 3) - x(3))**2
+        else
+          call squared_distances(n, d, near, strip, x, r2)
+        end if
+        call radial_profile(family, sloped, table, n, r2, phi)
+        do j = 1, k
+          if (mutual) then
+            own = coefficients(p, j)
+            total = 0
+            !$omp simd reduction(+:total) simdlen(8)
+            do i = 1, n
+              total = total + phi(i)*charges(i, j)
+              reactions(i, j) = reactions(i, j) + phi(i)*own
+            end do
+            sums(p - offset, 1, j) = sums(p - offset, 1, j) + total
+          else if (sloped) then
+            do axis = 1, d
+              r2(:n) = phi(:n)*(x(axis) - near(:n, axis))
+              sums(p - offset, axis, j) = sums(p - offset, axis, j) + dot(n, r2, charges(1, j))
+            end do
+          else
+            sums(p - offset, 1, j) = sums(p - offset, 1, j) + dot(n, phi, charges(1, j))
+          end if
+        end do
+      end do
+      do i = 1, merge(filled, 0, mutual)
+        if (rows(i) > last_point) sums(rows(i) - offset, 1, :) = sums(rows(i) - offset, 1, :) + reactions(i, :k)
+      end do
+      filled = 0
+    end subroutine sum_strip
+  end subroutine sum_runs
+
+  include "dot.inc"
+  include "squared_distances.inc"
+end module strewn_pair_loops
