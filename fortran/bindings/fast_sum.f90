@@ -56,19 +56,19 @@ subroutine fast_sum_gather(orbits, terms, parities, n, d, k, count, p, weights, 
   call gather_charges(p, weights, sites, coefficients, boxes, centres, half, charges, status)
 end subroutine fast_sum_gather
 
-subroutine fast_sum_translate(orbits, sides, r, d, k, bins, count, sources, targets, family, table, nodes, half, &
-                              pairs, charges, potentials, status)
+subroutine fast_sum_translate(orbits, sides, r, d, k, bins, count, sources, targets, family, table, nodes, before, &
+                              half, pairs, charges, potentials, status)
   use strewn_kinds, only: wp
   use strewn_far_field, only: translate
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: orbits, sides, r, d, k, bins, count, sources, targets
-  integer, intent(in) :: orbits, sides, r, d, k, bins, count, sources, targets, family, pairs(4, count)
+  integer, intent(in) :: orbits, sides, r, d, k, bins, count, sources, targets, family, before, pairs(4, count)
   real(wp), intent(in) :: table(10, bins), nodes(r, d), half, charges(orbits, sides, k, sources)
   real(wp), intent(inout) :: potentials(orbits, sides, k, targets)
   integer, intent(out) :: status
 
-  call translate(family, table, nodes, half, pairs, charges, potentials, status)
+  call translate(family, table, nodes, before, half, pairs, charges, potentials, status)
 end subroutine fast_sum_translate
 
 subroutine fast_sum_spread(orbits, terms, parities, m, d, k, count, axes, p, weights, points, boxes, centres, half, &

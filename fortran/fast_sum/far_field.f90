@@ -7,7 +7,7 @@
 module strewn_far_field
   use strewn_kinds, only: wp
   use strewn_panel_loops, only: add_panel_product, chebyshev_moments, add_chebyshev_series, panel_distances, &
-                                eliminate_column
+                                eliminate_column, times_vector, transpose_times_vector
   use strewn_stationary_loops, only: radial_profile
   use strewn_status, only: status_no_memory
   implicit none
@@ -74,20 +74,19 @@ contains
     integer, intent(out) :: status
     real(wp), allocatable :: moments(:, :)
     integer, allocatable :: places(:, :, :)
-    real(wp) :: moment
+    real(wp) :: terms(size(weights, 2))
     integer :: box, j, parity, term, per_response
 
     call lay_out(p, size(sites, 2), size(coefficients, 2), moments, places, per_response, status)
     if (status /= 0) return
-    charges = 0
     do box = 1, size(boxes, 2)
       call chebyshev_moments(p, sites, coefficients, boxes(1, box), boxes(2, box), centres(:, box), half, moments)
       do j = 1, size(coefficients, 2)
         do parity = 1, size(weights, 3)
           do term = 1, size(weights, 2)
-            moment = moments(places(1, term, parity), places(2, term, parity) + (j - 1)*per_response)
-            charges(:, parity, j, box) = charges(:, parity, j, box) + moment*weights(:, term, parity)
+            terms(term) = moments(places(1, term, parity), places(2, term, parity) + (j - 1)*per_response)
           end do
+          call times_vector(size(weights, 1), size(terms), weights(:, :, parity), terms, charges(:, parity, j, box))
         end do
         call hadamard(charges(:, :, j, box))
       end do
@@ -106,8 +105,8 @@ contains
     integer, intent(out) :: status
     real(wp), allocatable :: series(:, :), partial(:, :)
     integer, allocatable :: places(:, :, :)
-    real(wp) :: total
-    integer :: box, j, parity, term, per_response, axis, orbit
+    real(wp) :: terms(size(weights, 2))
+    integer :: box, j, parity, term, per_response, axis
 
     call lay_out(p, size(points, 2), size(sums, 3), series, places, per_response, status)
     if (status == 0) allocate (partial(8, size(series, 2)), stat=status)
@@ -117,13 +116,10 @@ contains
       do j = 1, size(sums, 3)
         call hadamard(potentials(:, :, j, box))
         do parity = 1, size(weights, 3)
+          call transpose_times_vector(size(weights, 1), size(terms), weights(:, :, parity), &
+                                      potentials(:, parity, j, box), terms)
           do term = 1, size(weights, 2)
-            total = 0
-            !$omp simd reduction(+:total)
-            do orbit = 1, size(weights, 1)
-              total = total + weights(orbit, term, parity)*potentials(orbit, parity, j, box)
-            end do
-            series(places(1, term, parity), places(2, term, parity) + (j - 1)*per_response) = total
+            series(places(1, term, parity), places(2, term, parity) + (j - 1)*per_response) = terms(term)
           end do
         end do
       end do
@@ -179,10 +175,11 @@ contains
   end subroutine hadamard
 
   !> Adds to the potentials of target boxes those of the charges in source boxes.
-  subroutine translate(family, table, nodes, half, pairs, charges, potentials, status)
+  subroutine translate(family, table, nodes, before, half, pairs, charges, potentials, status)
     integer, intent(in) :: family
     real(wp), intent(in), contiguous :: table(:, :)
     real(wp), intent(in), contiguous :: nodes(:, :) !! (orbits times reflections, d), from the centre of a box
+    integer, intent(in) :: before !! the orbits of other skeletons that come first in the charges and potentials
     real(wp), intent(in) :: half
     !> For each: the target's offset from the source without its signs, in boxes, two bits to an axis; the axes along
     !> which it is negative, a bit to each; the target; the source. Equal offsets should be consecutive.
@@ -195,7 +192,7 @@ contains
     integer :: owners(3, block), r, orbits, panels, filled, pair, j, s
 
     r = size(nodes, 1)
-    orbits = size(charges, 1)
+    orbits = r/size(charges, 2)
     panels = (r + 7)/8
     allocate (matrix(8, r, panels), r2(8, r), given(r, block), found(8*panels, block), stat=status)
     if (status /= 0) status = status_no_memory
@@ -211,7 +208,8 @@ contains
         filled = filled + 1
         owners(:, filled) = [pairs(2, pair), j, pairs(3, pair)]
         do s = 0, size(charges, 2) - 1
-          given(s*orbits + 1:(s + 1)*orbits, filled) = charges(:, ieor(s, pairs(2, pair)), j, pairs(4, pair))
+          given(s*orbits + 1:(s + 1)*orbits, filled) = &
+            charges(before + 1:before + orbits, ieor(s, pairs(2, pair)), j, pairs(4, pair))
         end do
         if (filled == block) call multiply_block()
       end do
@@ -246,7 +244,8 @@ contains
       end do
       do column = 1, filled
         do side = 0, size(charges, 2) - 1
-          associate (total => potentials(:, ieor(side, owners(1, column)), owners(2, column), owners(3, column)))
+          associate (total => potentials(before + 1:before + orbits, ieor(side, owners(1, column)), &
+                                         owners(2, column), owners(3, column)))
             total = total + found(side*orbits + 1:(side + 1)*orbits, column)
           end associate
         end do

@@ -1,7 +1,7 @@
 !> Sums of a radial kernel, pair by pair, between runs of points and runs of sites.
 module strewn_pair_loops
   use strewn_kinds, only: wp
-  use strewn_stationary_loops, only: radial_profile
+  use strewn_stationary_loops, only: radial_profile, is_distance
   implicit none
   private
   public :: sum_runs
@@ -23,9 +23,12 @@ contains
     real(wp), intent(inout), contiguous :: sums(:, :, :) !! (points, 1 or d, k)
     real(wp) :: near(strip, 3), charges(strip, 16), reactions(strip, 16)
     integer :: rows(strip), filled, run, first, taken, d, k, i
+    logical :: one_pass
 
     d = size(sites, 2)
     k = size(coefficients, 2)
+    ! For the thin plate in space, all else can be done while the square roots are awaited.
+    one_pass = is_distance(family) .and. d == 3 .and. k == 1 .and. .not. sloped
     filled = 0
     do run = 1, size(runs, 2)
       first = runs(3, run)
@@ -50,7 +53,7 @@ contains
 
     subroutine sum_strip(first_point, last_point)
       integer, intent(in) :: first_point, last_point
-      real(wp) :: r2(strip), phi(strip), x(3), total, own
+      real(wp) :: r2(strip), phi(strip), x(3), total, own, r
       integer :: n, p, i, j, axis
 
       ! Whole vectors, with sites of no charge at the end.
@@ -59,10 +62,21 @@ contains
         near(i, :d) = near(filled, :d)
         charges(i, :k) = 0
       end do
-      if (mutual) reactions(:n, :k) = 0
+      reactions(:n, :k) = 0
       do p = first_point, last_point
         x(:d) = points(p, :)
-        if (d == 3) then
+        if (one_pass) then
+          own = merge(coefficients(min(p, size(coefficients, 1)), 1), 0.0_wp, mutual)
+          total = 0
+          !$omp simd reduction(+:total) private(r)
+          do i = 1, n
+            r = sqrt((near(i, 1) - x(1))**2 + (near(i, 2) - x(2))**2 + (near(i, 3) - x(3))**2)
+            total = total + r*charges(i, 1)
+            reactions(i, 1) = reactions(i, 1) - r*own
+          end do
+          sums(p - offset, 1, 1) = sums(p - offset, 1, 1) - total
+          cycle
+        else if (d == 3) then
           r2(:n) = (near(:n, 1) - x(1))**2 + (near(:n, 2) - x(2))**2 + (near(:n, 3) - x(3))**2
         else
           call squared_distances(n, d, near, strip, x, r2)

@@ -5,6 +5,7 @@ module strewn_panel_loops
   implicit none
   private
   public :: add_panel_product, chebyshev_moments, add_chebyshev_series, panel_distances, eliminate_column
+  public :: times_vector, transpose_times_vector
 
   integer, parameter :: batch = 64 !! points
   integer, parameter :: most_terms = 32
@@ -16,38 +17,51 @@ contains
     integer, intent(in) :: inner, columns, ldb, ldc
     real(wp), intent(in) :: a(8, inner), b(ldb, *)
     real(wp), intent(inout) :: c(ldc, *)
-    real(wp), dimension(8) :: c1, c2, c3, c4, c5, c6
-    integer :: i, j, l
+    real(wp) :: sums(8, 6)
+    integer :: i, j, l, q
 
     do j = 0, columns - 1, 6
-      c1 = 0
-      c2 = 0
-      c3 = 0
-      c4 = 0
-      c5 = 0
-      c6 = 0
+      sums = 0
       do l = 1, inner
-        !$omp simd
-        do i = 1, 8
-          c1(i) = c1(i) + a(i, l)*b(l, j + 1)
-          c2(i) = c2(i) + a(i, l)*b(l, j + 2)
-          c3(i) = c3(i) + a(i, l)*b(l, j + 3)
-          c4(i) = c4(i) + a(i, l)*b(l, j + 4)
-          c5(i) = c5(i) + a(i, l)*b(l, j + 5)
-          c6(i) = c6(i) + a(i, l)*b(l, j + 6)
+        ! A column at a time, or the compiler runs out of registers and halves the speed.
+        do q = 1, 6
+          !$omp simd
+          do i = 1, 8
+            sums(i, q) = sums(i, q) + a(i, l)*b(l, j + q)
+          end do
         end do
       end do
-      !$omp simd
-      do i = 1, 8
-        c(i, j + 1) = c(i, j + 1) + c1(i)
-        c(i, j + 2) = c(i, j + 2) + c2(i)
-        c(i, j + 3) = c(i, j + 3) + c3(i)
-        c(i, j + 4) = c(i, j + 4) + c4(i)
-        c(i, j + 5) = c(i, j + 5) + c5(i)
-        c(i, j + 6) = c(i, j + 6) + c6(i)
+      do q = 1, 6
+        !$omp simd
+        do i = 1, 8
+          c(i, j + q) = c(i, j + q) + sums(i, q)
+        end do
       end do
     end do
   end subroutine add_panel_product
+
+  pure subroutine times_vector(m, n, a, x, y)
+    integer, intent(in) :: m, n
+    real(wp), intent(in) :: a(m, n), x(n)
+    real(wp), intent(out) :: y(m)
+    integer :: j
+
+    y = 0
+    do j = 1, n
+      y = y + a(:, j)*x(j)
+    end do
+  end subroutine times_vector
+
+  pure subroutine transpose_times_vector(m, n, a, x, y)
+    integer, intent(in) :: m, n
+    real(wp), intent(in) :: a(m, n), x(m)
+    real(wp), intent(out) :: y(n)
+    integer :: j
+
+    do j = 1, n
+      y(j) = dot(m, a(1, j), x)
+    end do
+  end subroutine transpose_times_vector
 
   !> From eight points, (8, d), to n sites, (n, d).
   pure subroutine panel_distances(n, d, points, sites, r2)
@@ -201,4 +215,6 @@ contains
     a(:, column) = 0
     peaks(column) = 0
   end subroutine eliminate_column
+
+  include "dot.inc"
 end module strewn_panel_loops

@@ -4,7 +4,7 @@ module strewn_stationary_loops
   use strewn_kinds, only: wp, i8, pi
   implicit none
   private
-  public :: stationary_columns, stationary_sums, radial_profile
+  public :: stationary_columns, stationary_sums, radial_profile, is_distance
 
   integer, parameter :: strip = 256
   integer, parameter :: gaussian = 1, multiquadric = 2, matern_1_2 = 3, matern_3_2 = 4, matern_5_2 = 5
@@ -61,6 +61,13 @@ contains
       end do
     end do
   end subroutine stationary_sums
+
+  !> Whether the kernel is -r.
+  pure logical function is_distance(family)
+    integer, intent(in) :: family
+
+    is_distance = family == distance
+  end function is_distance
 
   !> Of any number of squared distances.
   pure subroutine radial_profile(family, sloped, table, n, r2, phi)

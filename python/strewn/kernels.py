@@ -33,8 +33,6 @@ class Multiquadric(_Stationary, tag="multiquadric-kernel"):
 
     length: _typing.Any = None
 
-    _least_degree: _typing.ClassVar[int] = 0
-
     def _profile(self) -> _Profile:
         return _profiles.MULTIQUADRIC
 
@@ -71,8 +69,6 @@ class Power(_Stationary, tag="power-kernel"):
     exponent: float = 1.0
     length: _typing.Any = None
 
-    _least_degree: _typing.ClassVar[int] = 0
-
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "exponent", _real_number(self.exponent, "exponent", below=2))
@@ -89,8 +85,6 @@ class Tension(_Stationary, tag="tension-kernel"):
     """
 
     length: _typing.Any = None
-
-    _least_degree: _typing.ClassVar[int] = 0
 
     def _profile(self) -> _Profile:
         return _profiles.tension()

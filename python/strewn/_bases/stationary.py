@@ -1,7 +1,7 @@
 """What the supplied kernels share: their length, which may differ by direction."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +37,6 @@ class Stationary(Record):
     """Subclasses are frozen dataclasses with a field ``length``."""
 
     length: Any
-    _least_degree: ClassVar[int] = -1  # of the polynomials that the null space must hold
 
     def __post_init__(self) -> None:
         if self.length is not None:

@@ -33,6 +33,13 @@ class Profile:
     #: For the values and for the slopes, (2, bins, TABLE_DEGREE + 1).
     tables: Floats = field(default_factory=lambda: np.zeros((2, 1, TABLE_DEGREE + 1)))
 
+    @property
+    def least_degree(self) -> int:
+        """Of the polynomials that must go unpenalised for the kernel to be a penalty; -1 for none."""
+        if self.family == Family.PLANAR_THIN_PLATE:
+            return 1
+        return 0 if self.family in (Family.MULTIQUADRIC, Family.TENSION, Family.POWER, Family.DISTANCE) else -1
+
     def arguments(self, derivative: int = 0) -> tuple[int, Floats]:
         return int(self.family), self.tables[derivative].T
 

@@ -12,15 +12,18 @@ import numpy as np
 from strewn._base.types import Floats, Ints
 from strewn._data.z_order import Boxes, ZOrder
 
+from .skeleton import RANK_SHARES, separation_of
+
 _PAIRS_A_TASK = 1 << 22
 _MOST_MUTUAL_TASKS = 32  # each has its own copy of the sums
 _TARGETS_A_TASK = 256  # boxes, enough to repay making the matrix of each offset
 _LARGEST_SELF = 128  # sites in a box that meets itself whole; a larger one is halved, so that its pairs can be mutual
 _RUN_COST = 100
+_HALVING = 0.6  # the work between two children, over a translation, from which halving pays
 
 
 class Costs(NamedTuple):
-    translation: float  # between two skeletons
+    translation: float  # between two skeletons across a face
     point: float  # of taking one to or from a skeleton
     level: float  # of using skeletons at one more level at all
 
@@ -36,10 +39,12 @@ class Level(NamedTuple):
     half_width: float
     targets: Side
     sources: Side
-    tasks: list[Ints]  # pairs, (count, 4), as fortran/fast_sum/far_field.f90 takes them; no two share a target
+    #: Each is a separation and its pairs, (count, 4), as fortran/fast_sum/far_field.f90 takes them. Two of one
+    #: separation share no target.
+    tasks: list[tuple[int, Ints]]
 
     def as_runs(self) -> Ints:
-        pairs = np.concatenate(self.tasks)
+        pairs = np.concatenate([pairs for _, pairs in self.tasks])
         return np.hstack([self.targets.runs[pairs[:, 2] - 1], self.sources.runs[pairs[:, 3] - 1]])
 
 
@@ -58,15 +63,16 @@ def make_plan(targets: ZOrder, sources: ZOrder, costs: Costs) -> Plan:
         offsets = here.cells[t] - there.cells[s]
         touching = np.abs(offsets).max(axis=1) <= 1
         work = here.counts[t] * there.counts[s] * (0.6 if mutual else 1.0)
-        far = ~touching & (work + _RUN_COST > costs.translation)
+        translation = costs.translation * np.square(RANK_SHARES)[separation_of(np.abs(offsets))]
+        far = ~touching & (work + _RUN_COST > translation)
         visited = here.counts[np.unique(t[far])].sum() + there.counts[np.unique(s[far])].sum()
-        far &= work[far].sum() > far.sum() * costs.translation + visited * costs.point + costs.level
+        far &= work[far].sum() > translation[far].sum() + visited * costs.point + costs.level
         if far.any():
             levels.append(_level(targets, sources, level, t[far], s[far], offsets[far]))
         halved = touching & (work > costs.translation) & (level < targets.depth)
         if halved.any():
             t_children, s_children = targets.children(level), sources.children(level)
-            halved &= work > costs.translation * np.diff(t_children)[t] * np.diff(s_children)[s]
+            halved &= work > _HALVING * costs.translation * np.diff(t_children)[t] * np.diff(s_children)[s]
         if mutual and level < targets.depth:
             halved |= (t == s) & (here.counts[t] > _LARGEST_SELF)
         direct = ~far & ~halved
@@ -102,11 +108,12 @@ def _level(targets: ZOrder, sources: ZOrder, level: int, t: Ints, s: Ints, offse
     (target_side, t), (source_side, s) = side(targets, t), side(sources, s)
     unsigned = sum(np.abs(along) << 2 * axis for axis, along in enumerate(offsets.T))
     negative = sum((along < 0) << axis for axis, along in enumerate(offsets.T))
-    count = 2 * (1 + len(target_side.runs) // (2 * _TARGETS_A_TASK + 1))
-    task = (t - 1) * count // len(target_side.runs)
+    count, separations = 1 + len(target_side.runs) // (_TARGETS_A_TASK + 1), separation_of(np.abs(offsets))
+    task = separations * count + (t - 1) * count // len(target_side.runs)
     order = np.argsort(64 * task + unsigned, kind="stable")
     pairs = np.column_stack([unsigned, negative, t, s]).astype(np.int32)[order]
-    tasks: list[Ints] = [*np.split(pairs, np.flatnonzero(np.diff(task[order])) + 1)]
+    cuts = [0, *(np.flatnonzero(np.diff(task[order])) + 1), len(order)]
+    tasks: list[tuple[int, Ints]] = [(int(separations[order[a]]), pairs[a:b]) for a, b in pairwise(cuts)]
     return Level(targets.cube.half_width(level), target_side, source_side, tasks)
 
 

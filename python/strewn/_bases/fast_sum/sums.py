@@ -21,9 +21,9 @@ _TASK = "the fast sum"
 # The errors of a box's entries add up like noise, but for the share that its net charge carries. Nets are taken over
 # a few runs of its sites, so that opposite halves do not hide one another.
 _COHERENT, _RUNS = 0.5, 8
-_SAFETY = {1: 1, 2: 1, 3: 5}  # by the dimension; these and the share were fitted to measured errors
+_SAFETY = {1: 1, 2: 1, 3: 3}  # by the dimension; these and the share were fitted to measured errors
 _SLOPE_GROWTH = 20  # a series' error grows by about this, over the half-width, on differentiating
-_FLOPS_AN_EVALUATION = 24
+_FLOPS_AN_EVALUATION = 40
 
 
 class _Loads:
@@ -79,6 +79,8 @@ class FastSum:
             if (skeleton := skeleton_for(self._profile, level.half_width, self._d, error)) is None:
                 direct += direct_tasks(level.as_runs(), self._mutual)
                 continue
+            if not len(skeleton.weights):
+                continue
             shape = k, 2**self._d, len(skeleton.weights)
             charges, potentials = np.empty((len(first), *shape)), np.zeros((len(level.targets.runs), *shape))
             fields.append(_Field(level, skeleton, charges, potentials))
@@ -86,7 +88,7 @@ class FastSum:
         sums = np.zeros((len(self._targets.points), self._d if derivative else 1, k), order="F")
         gathers = [(field, part) for field in fields for part in _parts(field.level.sources)]
         map_tasks(lambda task: self._gather(coefficients, *task), gathers, self._workers)
-        translations = [(field, pairs) for field in reversed(fields) for pairs in field.level.tasks]
+        translations = [(field, *task) for field in reversed(fields) for task in field.level.tasks]
         map_tasks(lambda task: self._translate(*task), translations, self._workers)
         for field in fields:
             map_tasks(partial(self._spread, field, derivative, sums), _parts(field.level.targets), self._workers)
@@ -102,7 +104,7 @@ class FastSum:
         terms = 4 * round(terms / 4 + 0.1) if d < 3 else terms
         if terms not in self._plans:
             rank = usual_rank(max(terms, 6), d)
-            translation, point = (2 * rank**2 + 40 * rank) / _FLOPS_AN_EVALUATION, 4 * terms**d / _FLOPS_AN_EVALUATION
+            translation, point = (2 * rank**2 + 40 * rank) / _FLOPS_AN_EVALUATION, 8 * terms**d / _FLOPS_AN_EVALUATION
             costs = Costs(translation, point, 4**d * rank**2 + 200_000)
             self._plans[terms] = make_plan(self._targets, self._sources, costs)
         return self._plans[terms]
@@ -112,21 +114,23 @@ class FastSum:
         return (half_width / _SLOPE_GROWTH if derivative else 1) / _SAFETY[self._d]
 
     def _gather(self, coefficients: Floats, field: _Field, part: slice) -> None:
-        (runs, centres), (terms, _, weights) = field.level.sources, field.skeleton
+        (runs, centres), (terms, _, _, weights) = field.level.sources, field.skeleton
         boxes = runs[part].T, centres[part].T, field.level.half_width
         check(
             core.fast_sum_gather(terms, weights, self._sources.points, coefficients, *boxes, field.charges[part].T),
             _TASK,
         )
 
-    def _translate(self, field: _Field, pairs: Ints) -> None:
-        geometry = field.skeleton.nodes, field.level.half_width, pairs.T
+    def _translate(self, field: _Field, separation: int, pairs: Ints) -> None:
+        if not len(nodes := field.skeleton.nodes[separation]):
+            return
+        geometry = nodes, field.skeleton.starts[separation], field.level.half_width, pairs.T
         check(
             core.fast_sum_translate(*self._profile.arguments(), *geometry, field.charges.T, field.potentials.T), _TASK
         )
 
     def _spread(self, field: _Field, derivative: int, sums: Floats, part: slice) -> None:
-        (runs, centres), (terms, _, weights) = field.level.targets, field.skeleton
+        (runs, centres), (terms, _, _, weights) = field.level.targets, field.skeleton
         boxes = runs[part].T, centres[part].T, field.level.half_width
         potentials = field.potentials[part].T
         check(core.fast_sum_spread(terms, weights, self._targets.points, *boxes, derivative, potentials, sums), _TASK)

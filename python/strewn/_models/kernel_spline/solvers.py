@@ -59,8 +59,8 @@ def _is_definite(basis: GeneralBasis, sites: Floats) -> bool:
     """Whether that is known without looking at the kernel's matrix."""
     if not is_supplied(basis.function):
         return False
-    if basis.function._least_degree < 0 or basis.degree is not None:
-        return basis.function._least_degree <= (-1 if basis.degree is None else basis.degree)
+    if basis.profile.least_degree < 0 or basis.degree is not None:
+        return basis.profile.least_degree <= (-1 if basis.degree is None else basis.degree)
     null = basis.constraints(sites)
     return len(null) >= null.shape[1] and np.abs(Trend(null).split(np.ones((len(null), 1)))[0]).max() < 1e-9
 

@@ -79,13 +79,20 @@ class Sites(NamedTuple):
     def trend(self, interpolates: bool) -> Trend:
         return Trend(self.null, None if interpolates else self.weights)
 
-    def further_functions(self, trend: Trend) -> Floats:
-        """As rows. Where they come last, the trend has them orthonormal."""
-        return trend.functions[self.further] if isinstance(self.further, slice) else self.null[:, self.further].T
+    @property
+    def bare_field(self) -> Field:
+        """With only the trend that the kernel needs. The preconditioner does better to treat the rest exactly."""
+        return Field.of_degree(self.field.profile, self.field.profile.least_degree, self.points.shape[1])
+
+    def beyond_bare_field(self, trend: Trend) -> Floats:
+        """As orthonormal rows: the rest of the field's trend, and then the further functions."""
+        if not isinstance(self.further, slice):
+            trend = Trend(np.hstack([self.field.null(self.points), self.null[:, self.further]]), self.weights)
+        return trend.functions[self.bare_field.unpenalised :]
 
 
 class ApproximateInverse(Protocol):
-    """M ≈ (K + ρW⁻¹)⁻¹, on the coefficients that annihilate the field's trend."""
+    """M ≈ (K + ρW⁻¹)⁻¹, on the coefficients that annihilate the bare field's trend."""
 
     trace: float  # of W⁻¹M
 
@@ -96,24 +103,31 @@ class ApproximateInverse(Protocol):
 
 
 class Preconditioner:
-    """An approximate inverse, confined to coefficients that annihilate further functions too, such as covariates."""
+    """An approximate inverse, confined to coefficients that annihilate the whole of the trend."""
 
-    def __init__(self, basis: ApproximateInverse, covariates: Floats, weights: Floats) -> None:
-        self.basis = basis
-        self._images = np.empty((0, len(weights)))
-        if len(covariates):
-            images = self(covariates)
-            values, vectors = np.linalg.eigh(np.einsum("ai,bi->ab", covariates, images))
-            scales = 1 / np.sqrt(np.maximum(values, _EPS * values.max()))
-            self._images = np.einsum("ab,ai->bi", vectors * scales, images)
-        self.covariate_trace = dots(self._images, self._images / weights).sum()
-        self.trace = self.basis.trace - self.covariate_trace  # of W⁻¹M
+    def __init__(self, basis: ApproximateInverse, sites: Sites, trend: Trend) -> None:
+        self.basis, functions = basis, sites.beyond_bare_field(trend)
+        self._images = np.empty((0, len(sites.weights)))
+        images = self(functions) if len(functions) else self._images
+        own = sites.field.unpenalised - sites.bare_field.unpenalised
+        self._images, of_field = _orthonormal(images, functions), _orthonormal(images[:own], functions[:own])
+        removed, removed_by_field = (dots(rows, rows / sites.weights).sum() for rows in (self._images, of_field))
+        self.trace = basis.trace - removed  # of W⁻¹M
+        self.further_trace = removed - removed_by_field  # what the further functions take from the field's
 
     def __call__(self, residuals: Floats) -> Floats:
         result = np.ascontiguousarray((self.basis @ np.ascontiguousarray(residuals.T)).T)
         if len(self._images):
             result -= np.einsum("kc,ci->ki", np.einsum("ki,ci->kc", residuals, self._images), self._images)
         return result
+
+
+def _orthonormal(images: Floats, functions: Floats) -> Floats:
+    """Combinations of the functions' images under M, for which those of the functions are orthonormal in M."""
+    if not len(functions):
+        return images
+    values, vectors = np.linalg.eigh(np.einsum("ai,bi->ab", functions, images))
+    return np.einsum("ab,ai->bi", vectors / np.sqrt(np.maximum(values, _EPS * values.max())), images)
 
 
 class System:
@@ -123,8 +137,8 @@ class System:
         self.sites, self.trend, self.smoothing = sites, trend, smoothing
         self.nuggets = smoothing / sites.weights
         self.iterations = 0  # the most that any right-hand side has taken
-        basis = inverse or MultiscaleBasis(sites.field, sites.points, sites.weights, smoothing, sites.workers)
-        self.precondition = self._best = Preconditioner(basis, sites.further_functions(trend), sites.weights)
+        basis = inverse or MultiscaleBasis(sites.bare_field, sites.points, sites.weights, smoothing, sites.workers)
+        self.precondition = self._best = Preconditioner(basis, sites, trend)
 
     def residuals(self, values: Floats, state: State) -> Floats:
         return self.trend.removed_from_rows(values - state.sums - self.nuggets * state.coefficients)
@@ -206,9 +220,7 @@ class System:
                 break
             progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
             if self._best is self.precondition and _is_slow(history):
-                self._best = Preconditioner(
-                    self._best.basis.with_ghosts(), self.sites.further_functions(self.trend), self.sites.weights
-                )
+                self._best = Preconditioner(self._best.basis.with_ghosts(), self.sites, self.trend)
                 direction = image = np.zeros(residuals.shape)
                 step = None
             step = self._best(residuals) if step is None else step

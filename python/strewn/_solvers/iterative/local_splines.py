@@ -24,6 +24,10 @@ class Field(NamedTuple):
     profile: Profile
     unpenalised: int  # 0, 1 for a constant, or d + 1 for a plane
 
+    @classmethod
+    def of_degree(cls, profile: Profile, degree: int, dimension: int) -> "Field":
+        return cls(profile, (0, 1, 1 + dimension)[min(degree, 1) + 1])
+
     def null(self, points: Floats) -> Floats:
         return np.column_stack([np.ones(len(points)), points])[:, : self.unpenalised]
 
@@ -66,11 +70,14 @@ class Clusters(NamedTuple):
     totals: Floats  # of the weights
 
 
-def cluster(field: Field, sites: Floats, weights: Floats, allowance: float, fewest: int = 64) -> Clusters:
+def cluster(
+    field: Field, sites: Floats, weights: Floats, allowance: float, fewest: int = 64, *, lenient: bool = False
+) -> Clusters:
     """Group sites so that each group's weight, times the field's bending over its radius, is at most ``allowance``.
 
     However large that is, there are about ``fewest`` groups or more, and their centroids keep most of the sites'
-    spread in every direction, so they fix a plane.
+    spread in every direction, so they fix a plane. ``lenient`` allows up to a hundred times more where the field is
+    rougher than a thin plate: what it does within a group is then much like noise.
     """
     (n, d), total = sites.shape, weights.sum()
     if allowance == 0 or n <= fewest:
@@ -79,7 +86,7 @@ def cluster(field: Field, sites: Floats, weights: Floats, allowance: float, fewe
     axes -= np.einsum("ai,i->a", axes, weights)[:, None] / total
     axes = np.einsum("ab,ai->bi", np.linalg.eigh(np.einsum("ai,bi->ab", axes * weights, axes))[1], axes)
     spread = np.einsum("ai,ai->a", axes * weights, axes)
-    allowed = _inertias_allowed(field, allowance, weights.min(), total, float(np.abs(axes).max()))
+    allowed = _inertias_allowed(field, allowance, weights.min(), total, float(np.abs(axes).max()), lenient)
     caps, scratch = np.ones(3), np.empty((n, 2), np.int32, order="F")
     caps[:d] = np.maximum(np.minimum(spread / fewest ** (1 + 2 / d), allowed.max()), _LEAST_INERTIA)
     while True:
@@ -92,11 +99,17 @@ def cluster(field: Field, sites: Floats, weights: Floats, allowance: float, fewe
         caps[:d][short] /= 16
 
 
-def _inertias_allowed(field: Field, allowance: float, lightest: float, total: float, extent: float) -> Floats:
+def _inertias_allowed(
+    field: Field, allowance: float, lightest: float, total: float, extent: float, lenient: bool
+) -> Floats:
     """For groups of rising weight. An inertia is a weight times a mean squared radius."""
     steps = np.arange(2 + int(_STEPS_A_DOUBLING * math.log2(total / lightest)))
     weights, radii = lightest * 2 ** (steps / _STEPS_A_DOUBLING), extent * 2.0 ** np.arange(-40, 4, 0.5)
-    bending = np.maximum.accumulate(np.log(np.maximum(field.bending(radii), 1e-300))) + 1e-12 * np.arange(len(radii))
+    bending = np.log(np.maximum(field.bending(radii), 1e-300))
+    if lenient:
+        exponents = np.gradient(bending, np.log(radii))
+        bending -= math.log(10) * np.clip(2 - exponents, 0, 2)
+    bending = np.maximum.accumulate(bending) + 1e-12 * np.arange(len(radii))
     # Beyond the table the bending is taken to go as the square, as the thin plate's does.
     wanted = math.log(allowance) - np.log(weights)
     logs = 2 * np.interp(wanted, bending, np.log(radii)) + wanted - np.clip(wanted, bending[0], bending[-1])

@@ -13,7 +13,7 @@ from strewn._base.types import Floats, Ints
 from .local_splines import Clusters, Field, Hierarchy, cluster
 
 # These trade the set-up against iterations, and come from trials on the layouts of tests/iterative.
-_NEIGHBOURS = {1: 8, 2: 24, 3: 32}  # in each contrast, by the dimension
+_NEIGHBOURS = {1: 8, 2: 24, 3: 56}  # in each contrast, by the dimension
 _SLOPE_NEIGHBOURS = {1: 5, 2: 9, 3: 16}  # that give a cluster's slope
 _COARSENESS = 1.0  # a cluster's allowance over the smoothing: at 1, the surface bends across it by about the noise
 _REACH = 1.0  # see Hierarchy
@@ -64,7 +64,7 @@ class MultiscaleBasis:
         self._workers, self._smoothing = workers, smoothing
         reach = 0.0 if smoothing and len(sites) > _MANY_SITES else _REACH
         self._hierarchy = hierarchy = Hierarchy(
-            field, cluster(field, sites, weights, _COARSENESS * smoothing), smoothing, reach
+            field, cluster(field, sites, weights, _COARSENESS * smoothing, lenient=True), smoothing, reach
         )
         count, self._labels = len(hierarchy.totals), hierarchy.labels
         self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T

@@ -55,8 +55,8 @@ class IterativeSolver:
             make_inverse,
         )
         weights, null = np.maximum(self.pooled.relative_weights, LIGHTEST_WEIGHT), basis.null(self.pooled.rows)
-        unpenalised, further = _split_trend(null, operator.points, basis.degree)
-        self.sites = Sites(operator, Field(basis.profile, unpenalised), weights, null, further, workers)
+        field, further = _split_trend(basis, null, operator.points)
+        self.sites = Sites(operator, field, weights, null, further, workers)
         self.most_df, self.least_df = null.shape
 
     def trend(self, interpolates: bool) -> Trend:
@@ -71,18 +71,18 @@ class IterativeSolver:
         return IterativeEquations(self.sites, problem, self._tol, self._make_inverse)
 
 
-def _split_trend(null: Floats, points: Floats, degree: int | None) -> tuple[int, slice | Ints]:
-    """How many of 1 and the coordinates are unpenalised, and which columns add to those."""
-    counts = 0, 1, 1 + points.shape[1]
-    if degree is not None:
-        return counts[min(degree, 1) + 1], slice(counts[min(degree, 1) + 1], None)
+def _split_trend(basis: RadialBasis, null: Floats, points: Floats) -> tuple[Field, slice | Ints]:
+    """The field with as much of a plane as is unpenalised, and the columns that add to that."""
+    d = points.shape[1]
+    if basis.degree is not None:
+        field = Field.of_degree(basis.profile, basis.degree, d)
+        return field, slice(field.unpenalised, None)
     plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
     held = np.abs(Trend(null).split(plane)[0]).max(axis=0) < 1e-9 * np.abs(plane).max(axis=0)
-    count = max(each for each in counts if held[:each].all())
-    if count == null.shape[1]:
-        return count, slice(count, None)
-    rest = Trend(plane[:, :count]).split(null / np.abs(null).max(axis=0))[0]
-    return count, qr(rest, mode="economic", pivoting=True)[2][: null.shape[1] - count]
+    field = Field.of_degree(basis.profile, 1 if held.all() else 0 if held[0] else -1, d)
+    rest = Trend(plane[:, : field.unpenalised]).split(null / np.abs(null).max(axis=0))[0]
+    pivots = qr(rest, mode="economic", pivoting=True)[2] if rest.size else np.empty(0, int)
+    return field, pivots[: null.shape[1] - field.unpenalised]
 
 
 class IterativeEquations:

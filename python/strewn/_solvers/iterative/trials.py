@@ -56,7 +56,7 @@ class Trials:
             del self._solutions[max(self._solutions, key=lambda other: abs(math.log(other / smoothing)))]
         self._solutions[smoothing] = state
         if coarse:
-            trace = coarse.trace(n) - system.precondition.covariate_trace
+            trace = coarse.trace(n) - system.precondition.further_trace
         else:
             trace = randomised_trace(system, self._values[k:], state.coefficients[k:])
         trace = max(trace, 0.0)
