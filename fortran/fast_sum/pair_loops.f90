@@ -28,7 +28,7 @@ contains
     d = size(sites, 2)
     k = size(coefficients, 2)
     ! For the thin plate in space, all else can be done while the square roots are awaited.
-    one_pass = is_distance(family) .and. d == 3 .and. k == 1 .and. .not. sloped
+    one_pass = is_distance(family) .and. d == 3 .and. k <= merge(2, 1, mutual) .and. .not. sloped
     filled = 0
     do run = 1, size(runs, 2)
       first = runs(3, run)
@@ -53,7 +53,7 @@ contains
 
     subroutine sum_strip(first_point, last_point)
       integer, intent(in) :: first_point, last_point
-      real(wp) :: r2(strip), phi(strip), x(3), total, own, r
+      real(wp) :: r2(strip), phi(strip), x(3), total, own
       integer :: n, p, i, j, axis
 
       ! Whole vectors, with sites of no charge at the end.
@@ -66,15 +66,7 @@ contains
       do p = first_point, last_point
         x(:d) = points(p, :)
         if (one_pass) then
-          own = merge(coefficients(min(p, size(coefficients, 1)), 1), 0.0_wp, mutual)
-          total = 0
-          !$omp simd reduction(+:total) private(r)
-          do i = 1, n
-            r = sqrt((near(i, 1) - x(1))**2 + (near(i, 2) - x(2))**2 + (near(i, 3) - x(3))**2)
-            total = total + r*charges(i, 1)
-            reactions(i, 1) = reactions(i, 1) - r*own
-          end do
-          sums(p - offset, 1, 1) = sums(p - offset, 1, 1) - total
+          call sum_distances(n, x, p)
           cycle
         else if (d == 3) then
           r2(:n) = (near(:n, 1) - x(1))**2 + (near(:n, 2) - x(2))**2 + (near(:n, 3) - x(3))**2
@@ -107,6 +99,43 @@ contains
       end do
       filled = 0
     end subroutine sum_strip
+
+    subroutine sum_distances(n, x, p)
+      integer, intent(in) :: n, p
+      real(wp), intent(in) :: x(3)
+      real(wp) :: total, other_total, own, other, r
+      integer :: i
+
+      total = 0
+      other_total = 0
+      if (.not. mutual) then
+        !$omp simd reduction(+:total)
+        do i = 1, n
+          total = total + charges(i, 1)*sqrt((near(i, 1) - x(1))**2 + (near(i, 2) - x(2))**2 + (near(i, 3) - x(3))**2)
+        end do
+      else if (k == 1) then
+        own = coefficients(p, 1)
+        !$omp simd reduction(+:total) private(r)
+        do i = 1, n
+          r = sqrt((near(i, 1) - x(1))**2 + (near(i, 2) - x(2))**2 + (near(i, 3) - x(3))**2)
+          total = total + r*charges(i, 1)
+          reactions(i, 1) = reactions(i, 1) - r*own
+        end do
+      else ! a response and its probe
+        own = coefficients(p, 1)
+        other = coefficients(p, 2)
+        !$omp simd reduction(+:total, other_total) private(r)
+        do i = 1, n
+          r = sqrt((near(i, 1) - x(1))**2 + (near(i, 2) - x(2))**2 + (near(i, 3) - x(3))**2)
+          total = total + r*charges(i, 1)
+          other_total = other_total + r*charges(i, 2)
+          reactions(i, 1) = reactions(i, 1) - r*own
+          reactions(i, 2) = reactions(i, 2) - r*other
+        end do
+        sums(p - offset, 1, 2) = sums(p - offset, 1, 2) - other_total
+      end if
+      sums(p - offset, 1, 1) = sums(p - offset, 1, 1) - total
+    end subroutine sum_distances
   end subroutine sum_runs
 
   include "dot.inc"

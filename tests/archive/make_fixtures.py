@@ -57,6 +57,11 @@ CASES = {
     "kernel-gaussian": lambda: strewn.KernelSpline("gaussian", df=12).fit(PLANE, Y),
     "kernel-matern": lambda: strewn.KernelSpline(strewn.kernels.Matern(length=[1, 2, 3]), null_basis=0).fit(X, Y),
     "kernel-multiquadric": lambda: strewn.KernelSpline("multiquadric", smoothing=0).fit(PLANE, TWO),
+    "kernel-power": lambda: strewn.KernelSpline("power", df=12, sphere=True).fit(GLOBE, Y, covariates=X[:, 2]),
+    "kernel-iterative": lambda: strewn.KernelSpline(
+        strewn.kernels.Tension([[0.3, 0.1], [0.1, 0.2]]), smoothing=0.01, solver="iterative"
+    ).fit(PLANE, TWO),
+    "thin-plate-iterative-space": lambda: thin_plate(X, smoothing=0.01, solver="iterative"),
     "sphere": lambda: strewn.SphericalSpline(df=12).fit(GLOBE, Y),
     "sphere-knots": lambda: strewn.SphericalSpline(df=9, order=3, knots=15).fit(GLOBE, TWO),
     "sphere-patch": lambda: strewn.SphericalSpline(df=12, order=4).fit(PLANE / 10, Y),

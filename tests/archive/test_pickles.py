@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import strewn
 from archive.make_fixtures import answers
-from archive.make_pickles import FOLDER, MODELS
+from archive.make_pickles import FOLDER
 
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
 
@@ -25,7 +25,7 @@ def private_modules(thing):
     return {text for text in texts if text.startswith("strewn._")}
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", RECORDED)
 def test_an_old_pickle_gives_its_old_answers_and_pickles_again_by_tag(name):
     model = old(name)
     for copy in model, *(pickle.loads(pickle.dumps(model, protocol)) for protocol in (0, pickle.HIGHEST_PROTOCOL)):

@@ -188,4 +188,4 @@ def test_a_draft_is_private_unless_the_file_would_inherit_that(tmp_path, monkeyp
 def test_too_many_sites_in_space_are_refused_with_the_way_out():
     X = np.random.default_rng(0).random((225_000, 3))
     with pytest.raises(TooLargeError, match=r"GiB.*knots=.*Shepard"):
-        ThinPlateSpline().fit(X, X[:, 0])
+        ThinPlateSpline(order=3).fit(X, X[:, 0])

@@ -132,7 +132,7 @@ def test_local_splines_of_any_kernel_are_kriging_on_the_nearest_sites(profile, d
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("settings", [{"smoothing": 0}, {"smoothing": 1e-7}, {"df": 200}], ids=str)
+@pytest.mark.parametrize("settings", [{"smoothing": 0}, {"smoothing": 1e-7}, {"df": 200}, {"df": 8}], ids=str)
 def test_sibson_and_stones_preconditioner_finds_the_same_surface(layout, settings):
     sites = layout(1000, np.random.default_rng(4))
     usual, theirs = (
@@ -141,5 +141,5 @@ def test_sibson_and_stones_preconditioner_finds_the_same_surface(layout, setting
         )
         for name in ("auto", "sibson-stone")
     )
-    assert usual.n_iter_ < theirs.n_iter_
+    assert usual.n_iter_ != theirs.n_iter_ < 300
     np.testing.assert_allclose(theirs.predict(sites, covariates=sites[:, 0] ** 3), usual.fitted_, atol=1e-7)

@@ -6,18 +6,26 @@ import strewn
 from samples import cobar, scattered, wave
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
-from scipy.special import gamma, kv
+from scipy.special import gamma, k0, kv
 from strewn import InputError, KernelSpline, SolverError, StrewnWarning, ThinPlateSpline
-from strewn.kernels import Gaussian, Matern, Multiquadric
+from strewn.kernels import Gaussian, Matern, Multiquadric, Power, Tension
 from window.twin import plate
 
 SITES, VALUES = scattered(90, noise=0.1)
 POINTS = np.random.default_rng(1).uniform(-0.1, 1.1, (30, 2))
 KERNELS = [Gaussian(0.3), Multiquadric([0.2, 0.4]), *(Matern(0.5, nu) for nu in (0.1, 0.5, 1, 1.5, 2.5, 3.7, 20))]
+SLANTED = np.array([[0.5, 0.2], [0.2, 0.3]])
+KERNELS += [Matern(SLANTED), Tension(0.3), Tension(SLANTED), *(Power(exponent, 2) for exponent in (0.1, 1, 1.9))]
 
 
 def formula(kernel, a, b):
-    r = cdist(a / kernel.length, b / kernel.length)
+    inverse = np.linalg.inv(kernel.length if np.ndim(kernel.length) == 2 else np.eye(2) * kernel.length)
+    r = cdist(a @ inverse.T, b @ inverse.T)
+    if isinstance(kernel, Power):
+        return -(r**kernel.exponent)
+    if isinstance(kernel, Tension):
+        logarithm = np.log((r + (r == 0)) / 2) + np.euler_gamma  # which cancels K₀ at short distances
+        return np.where(r > 1e-4, -(k0(r) + logarithm), r**2 / 4 * (logarithm - 1))
     if isinstance(kernel, Matern):
         nu = kernel.smoothness
         x = np.sqrt(2 * nu) * np.where(r > 0, r, 1)
@@ -70,7 +78,7 @@ def test_the_thin_plate_as_a_users_kernel(null_basis):
     np.testing.assert_allclose(ours.gradient(POINTS), expected.gradient(POINTS), atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["gaussian", "multiquadric", "matern"])
+@pytest.mark.parametrize("name", ["gaussian", "multiquadric", "matern", "tension"])
 def test_default_lengths_smooth_and_interpolate_in_any_units(name):
     sites, values = scattered(300, noise=0.1)
     inner = np.random.default_rng(1).uniform(0.1, 0.9, (200, 2))
@@ -141,7 +149,18 @@ def test_too_flat_a_kernel_does_not_pretend_to_interpolate():
         KernelSpline(Gaussian(3), smoothing=0).fit(SITES, VALUES)
 
 
-@pytest.mark.parametrize("settings", [{"length": 0}, {"length": [[1]]}, {"length": np.nan}, {"smoothness": 50}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"smoothness": 50}, {"exponent": 2}, {"exponent": 0}]
+    + [{"length": each} for each in (0, np.nan, [[1, 0]], [[1, 2], [2, 1]], [[1, 1], [1, 1]], [[[1]]])],
+)
 def test_bad_kernel_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
-        Matern(**settings)
+        (Power if "exponent" in settings else Matern)(**settings)
+
+
+def test_tension_is_a_thin_plate_within_its_length():
+    plate_fit = ThinPlateSpline(df=30).fit(SITES, VALUES)
+    np.testing.assert_allclose(
+        KernelSpline(Tension(300), df=30).fit(SITES, VALUES).fitted_, plate_fit.fitted_, atol=1e-5
+    )

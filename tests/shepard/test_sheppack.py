@@ -144,7 +144,7 @@ def test_corrupt_cells_are_set_aside(which, entry):
 @pytest.mark.parametrize("m", [1, 100])
 def test_arrays_changed_in_place_are_read_afresh(m):
     arguments = quadratic(3000)
-    points = RANDOM.random((2, m))
+    points = np.random.default_rng(7).random((2, m))
     before = sheppack.qs2val(*points, *arguments)
     arguments[2] += 1
     np.testing.assert_allclose(sheppack.qs2val(*points, *arguments), before + 1)

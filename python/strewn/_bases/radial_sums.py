@@ -12,7 +12,8 @@ from strewn._solvers.profile import Profile
 
 from .fast_sum.sums import MOST_COLUMNS, FastSum
 
-TOLERANCE = 1e-9  # of the fast sum, relative to the part of the surface that is not a plane
+# Of the fast sum, by the dimension, relative to the part of the surface that is not a plane.
+TOLERANCE = {1: 1e-9, 2: 1e-9, 3: 1e-8}
 _PAIRS_A_TASK = 1 << 20
 _POINTS_AT_ONCE = 1 << 21
 _SAMPLES = 16
@@ -75,9 +76,8 @@ def _fast_sums(
     sources, targets = map_tasks(lambda each: ZOrder(each, cube), [sites, points], workers)
     fast_sum = FastSum(profile, targets, sources, workers)
     # A gradient is wanted to the same share of the relief over the sites' spacing.
-    tolerance = (
-        TOLERANCE * relief(profile, sites, columns) * (len(sites) ** (1 / sites.shape[1]) / own.width) ** derivative
-    )
+    n, d = sites.shape
+    tolerance = TOLERANCE[d] * relief(profile, sites, columns) * (n ** (1 / d) / own.width) ** derivative
 
     def work(some: slice) -> None:
         ordered = np.asfortranarray(columns[sources.order, some])

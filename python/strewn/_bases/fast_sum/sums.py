@@ -21,7 +21,7 @@ _TASK = "the fast sum"
 # The errors of a box's entries add up like noise, but for the share that its net charge carries. Nets are taken over
 # a few runs of its sites, so that opposite halves do not hide one another.
 _COHERENT, _RUNS = 0.5, 8
-_SAFETY = {1: 1, 2: 1, 3: 3}  # by the dimension; these and the share were fitted to measured errors
+_SAFETY = {1: 3, 2: 1, 3: 3}  # by the dimension; these and the share were fitted to measured errors
 _SLOPE_GROWTH = 20  # a series' error grows by about this, over the half-width, on differentiating
 _FLOPS_AN_EVALUATION = 40
 

@@ -31,6 +31,7 @@ _EXCUSED, _EXCUSED_IF_STALLED = 2, 100  # residuals, in units of the usual round
 # A better preconditioner costs some tens of iterations. It is built if, after so many, the last few have gained
 # less than a factor, and the residual is still so many times its goal.
 _PATIENCE, _RECENT, _GOOD_GAIN, _FAR = 12, 8, 64, 100
+_SPELL = 24  # iterations over which a trial's progress is judged
 _ROUNDINGS_OF_A_VALUE = 8  # in forming one residual
 
 
@@ -216,7 +217,7 @@ class System:
                 direction, image = direction[going], image[going]
                 continue
             history.append(np.max(missed / allowed))
-            if history[-1] > _DIVERGED * min(history):
+            if history[-1] > _DIVERGED * min(history) or (goal.in_energy and _is_hopeless(history, used)):
                 break
             progress.show(f"iteration {used + 1}, residual {history[-1]:.2g} times the goal")
             if self._best is self.precondition and _is_slow(history):
@@ -266,6 +267,14 @@ class System:
 def _is_slow(history: list[float]) -> bool:
     """Whether a residual still far from its goal falls so slowly that a better preconditioner will repay its cost."""
     return len(history) > _PATIENCE and history[-1] > max(history[-1 - _RECENT] / _GOOD_GAIN, _FAR)
+
+
+def _is_hopeless(history: list[float], used: int) -> bool:
+    """Whether, at its recent pace, a residual would take several times the iterations that are left."""
+    if len(history) < 2 * _SPELL:
+        return False
+    now, gain = min(history), min(history[:-_SPELL]) / min(history)
+    return _SPELL * np.log(2 * now) > 2 * (MOST_ITERATIONS - used) * np.log(gain)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -29,6 +29,11 @@ def _rows(columns: Ints, entries: Floats, width: int) -> csr_array:
     return csr_array((entries.ravel(), columns.ravel(), starts), (len(columns), width))
 
 
+def solver_for_definite(matrix: csr_array) -> Callable[[Floats], Floats]:
+    options = {"SymmetricMode": True}
+    return splu(csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
 def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
     """Each mean less the spline of its coarser neighbours, over the standard error of that; in blocks of rows."""
     corners, neighbours = hierarchy.field.unpenalised, _NEIGHBOURS[hierarchy.centroids.shape[1]]
@@ -121,11 +126,10 @@ class MultiscaleBasis:
         )
         blocks = _contrasts(hierarchy, self._workers)
         sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
-        gram = csc_array(sum(side.T @ side for side in sides))
-        factor = splu(gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        solve = solver_for_definite(sum(side.T @ side for side in sides))
 
         def eliminate(contrasts: list[Floats]) -> list[Floats]:
-            heights = factor.solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))
+            heights = solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))
             return [part - side @ heights for side, part in zip(sides, contrasts, strict=True)]
 
         stronger = copy.copy(self)

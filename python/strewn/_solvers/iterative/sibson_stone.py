@@ -1,7 +1,9 @@
 """Sibson and Stone's own preconditioner for the planar thin plate (1991, section 2.7)."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
@@ -9,6 +11,9 @@ from strewn._data.tessellation import tessellate
 
 from .conjugate_gradients import Sites
 from .local_splines import reference_simplex
+from .preconditioner import solver_for_definite
+
+_LEAST_SHARE = 1e-13  # of the field in a variance, which keeps the factors definite
 
 
 def boundary_over_distance(points: Floats) -> tuple[csr_array, Floats]:
@@ -30,20 +35,24 @@ def boundary_over_distance(points: Floats) -> tuple[csr_array, Floats]:
 
 
 class SibsonStoneBasis:
-    """Each function is scaled to unit variance. The paper's scaling, by the tile's area, fails on uneven sites."""
+    """Its functions of the field are taken to be uncorrelated. Those of the noise are not, but they are sparse.
+
+    Each is scaled to unit variance. The paper's scaling, by the tile's area, fails on uneven sites.
+    """
 
     def __init__(self, sites: Sites, smoothing: float) -> None:
         rows = boundary_over_distance(sites.points)[0]
-        owners, noise = (
-            np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)),
-            rows.data**2 / sites.weights[rows.indices],
-        )
-        variances = _variances(rows, sites) + smoothing * np.bincount(owners, noise, rows.shape[0])
-        rows.data /= np.sqrt(variances)[owners]
-        self._rows, self.trace = rows, float(np.sum(noise / variances[owners]))
+        of_field, of_noise = _variances(rows, sites), rows.power(2) @ (1 / sites.weights)
+        variances = of_field + smoothing * of_noise
+        self._rows = rows = diags_array(variances**-0.5) @ rows
+        self.trace = float(np.sum(of_noise / variances))
+        self._solve: Callable[[Floats], Floats] = np.asarray
+        if smoothing:
+            noise = rows @ diags_array(smoothing / sites.weights) @ rows.T
+            self._solve = solver_for_definite(noise + diags_array(np.maximum(of_field / variances, _LEAST_SHARE)))
 
     def __matmul__(self, residuals: Floats) -> Floats:
-        return self._rows.T @ (self._rows @ residuals)
+        return self._rows.T @ self._solve(self._rows @ residuals)
 
     def with_ghosts(self) -> "SibsonStoneBasis":
         return self
