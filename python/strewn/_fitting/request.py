@@ -65,6 +65,15 @@ class Search(Record, tag="search"):
         self.require(self.smoothing.shape == self.df.shape and not np.isnan(self.smoothing).any(), "smoothing")
         self.require(self.gcv.shape == self.df.shape, "gcv")
 
+    def flanked_by(self, rough: "Search") -> "Search":
+        """With those trials of a rougher search that lie well outside this one's, and score worse."""
+        outside = (rough.smoothing < self.smoothing[0] / 3) | (rough.smoothing > 3 * self.smoothing[-1])
+        kept = (outside & (rough.gcv > self.gcv.min(axis=0))).all(axis=1)
+        order = np.argsort(np.append(self.smoothing[:, 0], rough.smoothing[kept, 0]))
+        pairs = (self.smoothing, rough.smoothing), (self.gcv, rough.gcv), (self.df, rough.df)
+        smoothing, gcv, df = (np.vstack([own, other[kept]])[order] for own, other in pairs)
+        return Search(self.rule, smoothing, gcv, df, self.at_limit)
+
 
 class Choice(NamedTuple):
     """A smoothing for each of k responses."""

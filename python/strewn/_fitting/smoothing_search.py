@@ -133,7 +133,7 @@ class _Search:
     def _minimise(self, criterion: Criterion, response: int) -> float:
         plan = self._plan
         if criterion.needs_determinant and plan.estimated:
-            return self._root(lambda t: criterion.descent(self._terms(t, response)))
+            return self._root(lambda t: criterion.descent(self._terms(t, response)), plan.tolerance / 10)
 
         def score(t: float) -> float:
             return criterion.value(self._terms(t, response)) - _TILT * t
@@ -158,15 +158,14 @@ class _Search:
         least, target = self._problem.unpenalised, self._request.target
         if target == least:
             return self._high
-        return self._root(
-            lambda t: log_odds(self._at(t).df, least, self._most_df) - log_odds(target, least, self._most_df)
-        )
+        wanted = log_odds(target, least, self._most_df)
+        return self._root(lambda t: log_odds(self._at(t).df, least, self._most_df) - wanted, 1e-7)
 
     def _falls_short(self, df: float) -> bool:
         """By more than an estimate's error: a hundredth of the residual df, or a tenth of one."""
         return df < self._request.target - 0.01 * (self._most_df - self._request.target) - 0.1
 
-    def _root(self, excess: Callable[[float], float]) -> float:
+    def _root(self, excess: Callable[[float], float], tolerance: float) -> float:
         seen: dict[float, float] = {}
 
         def blunted(t: float) -> float:
@@ -175,7 +174,7 @@ class _Search:
             return seen.setdefault(t, 0.0 if abs(value) < _NOISE or beside else value)
 
         function = blunted if self._plan.estimated else excess
-        return _find_crossing(function, self._start, self._low, self._high, self._plan.step)
+        return _find_crossing(function, self._start, self._low, self._high, self._plan.step, tolerance)
 
 
 def _descend(
@@ -217,7 +216,9 @@ def _descend(
     return best
 
 
-def _find_crossing(excess: Callable[[float], float], start: float, low: float, high: float, step: float) -> float:
+def _find_crossing(
+    excess: Callable[[float], float], start: float, low: float, high: float, step: float, tolerance: float
+) -> float:
     """Where a falling function crosses zero, or the limit at which it comes nearest."""
     near, direction = start, math.copysign(step, excess(start))
     while True:
@@ -225,7 +226,7 @@ def _find_crossing(excess: Callable[[float], float], start: float, low: float, h
         if far == near:
             return near
         if excess(near) * excess(far) <= 0:
-            root = brentq(lambda t: 0.0 if abs(excess(t)) < 1e-7 else excess(t), near, far, xtol=1e-7)
+            root = brentq(lambda t: 0.0 if abs(excess(t)) < 1e-7 else excess(t), near, far, xtol=tolerance)
             excess(root)
             return root
         near, direction = far, 2 * direction

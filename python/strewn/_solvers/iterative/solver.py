@@ -11,19 +11,21 @@ from strewn._base.types import Floats, Ints
 from strewn._data.observations import Pooled
 from strewn._fitting.request import Choice, Request
 from strewn._fitting.scaled import ScaledProblem
-from strewn._fitting.smoothing_search import Trial, choose_smoothing
+from strewn._fitting.smoothing_search import Plan, Trial, choose_smoothing
 from strewn._fitting.solver import Solution, by_smoothing
 from strewn._fitting.trend import Trend
 from strewn._solvers.basis import RadialBasis
 
 from .conjugate_gradients import ApproximateInverse, Sites, System, dots
 from .local_splines import Field
-from .trials import KEPT_SOLUTIONS, Trials, plan
+from .trials import KEPT_SOLUTIONS, Estimate, Trials, plan, plan_near
 
 BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
 MOST_SITES = 20_000_000  # the sparse factors have 32-bit indices
 # Beyond these the surface is its trend, and a site is ignored, to every digit; and the iteration would overflow.
 HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT = 1e40, 1e-40
+# Among more sites, the preconditioner alone first shows where to look, to within so many decades.
+MOST_SITES_UNGUIDED, _GUIDE_TOLERANCE = 4000, 0.25
 
 
 def require_room(pooled: Pooled, request: Request) -> None:
@@ -95,11 +97,19 @@ class IterativeEquations:
         sites, problem = self._sites, self._problem
         self._trials = trials = Trials(sites, problem.trend, self._values, fewest_probes=1 + (request.rule == "df"))
 
-        def trial(smoothing: float) -> Trial:
-            _, df, misfit, penalty = trials(smoothing)
-            return Trial(df, problem.scatter + misfit, problem.scatter + misfit + penalty)
+        def search(estimate: Callable[[float], Estimate], where: Plan) -> Choice:
+            def trial(smoothing: float) -> Trial:
+                _, df, misfit, penalty = estimate(smoothing)
+                return Trial(df, problem.scatter + misfit, problem.scatter + misfit + penalty)
 
-        return choose_smoothing(trial, plan(sites, request), request, problem, len(sites.weights))
+            return choose_smoothing(trial, where, request, problem, len(sites.weights))
+
+        everywhere = plan(sites, request)
+        if len(sites.weights) <= MOST_SITES_UNGUIDED:
+            return search(trials, everywhere)
+        guide = search(trials.guess, everywhere._replace(tolerance=_GUIDE_TOLERANCE))
+        choice = search(trials, plan_near(guide.smoothing[problem.has_signal], everywhere, request))
+        return choice._replace(search=choice.search and guide.search and choice.search.flanked_by(guide.search))
 
     def solve(self, smoothing: Floats) -> Solution:
         sites, trend, values = self._sites, self._problem.trend, self._values

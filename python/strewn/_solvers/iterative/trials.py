@@ -17,6 +17,7 @@ from .variance import CoarseModel
 
 KEPT_SOLUTIONS = 4
 _MOST_SITES_SCANNED = 20_000
+_STEP_TO_A_LEAST, _STEP_TO_A_ROOT = 0.4, 0.15  # in decades: about the error of a guess
 
 
 class Estimate(NamedTuple):
@@ -40,6 +41,12 @@ class Trials:
             self._estimates[smoothing] = self._run(smoothing)
         return self._estimates[smoothing]
 
+    def guess(self, smoothing: float) -> Estimate:
+        """Of the smoother that the preconditioner is by itself. Its best smoothing is near the spline's."""
+        system, values = System(self.sites, self._trend, smoothing), self._values[: self._responses]
+        coefficients = system.precondition(values)
+        return self._estimate(system, system.precondition.trace, coefficients, values - system.nuggets * coefficients)
+
     def solutions(self, rows: slice | np.ndarray) -> list[State]:
         return [State(state.coefficients[rows], state.sums[rows]) for state in self._solutions.values()]
 
@@ -59,13 +66,15 @@ class Trials:
             trace = coarse.trace(n) - system.precondition.further_trace
         else:
             trace = randomised_trace(system, self._values[k:], state.coefficients[k:])
-        trace = max(trace, 0.0)
-        residuals = system.nuggets * state.coefficients[:k]
+        return self._estimate(system, trace, state.coefficients[:k], state.sums[:k])
+
+    def _estimate(self, system: System, trace: float, coefficients: Floats, sums: Floats) -> Estimate:
+        (n, unpenalised), residuals, trace = self.sites.null.shape, system.nuggets * coefficients, max(trace, 0.0)
         return Estimate(
             trace,
-            max(n - smoothing * trace, sites.null.shape[1]),
-            dots(residuals, sites.weights * residuals),
-            smoothing * dots(state.coefficients[:k], self._trend.removed_from_rows(state.sums[:k])),
+            max(n - system.smoothing * trace, unpenalised),
+            dots(residuals, self.sites.weights * residuals),
+            system.smoothing * dots(coefficients, self._trend.removed_from_rows(sums)),
         )
 
 
@@ -93,3 +102,13 @@ def plan(sites: Sites, request: Request) -> Plan:
         low, high = max(1e-6 * low, 1e-17 * high), high * (1e16 if request.target == sites.null.shape[1] else 1e6)
     scan = len(sites.weights) <= _MOST_SITES_SCANNED
     return Plan((low, high), start, step=1.5, tolerance=0.04 if scan else 0.1, scan=scan, estimated=True)
+
+
+def plan_near(guesses: Floats, everywhere: Plan, request: Request) -> Plan:
+    """Responses with like guesses share their trials."""
+    if not len(guesses):
+        return everywhere._replace(start=everywhere.limits[1], scan=False)
+    step = _STEP_TO_A_ROOT if request.criterion is None or request.criterion.needs_determinant else _STEP_TO_A_LEAST
+    steps = np.unique(np.round(np.log10(guesses / guesses[0]) / step))
+    starts = np.clip(guesses[0] * 10 ** (step * steps), *everywhere.limits)
+    return everywhere._replace(start=guesses[0], step=step, tolerance=0.1, scan=starts.tolist())
