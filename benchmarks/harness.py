@@ -25,10 +25,15 @@ class Figure(NamedTuple):
     unit: str  # what the value is a multiple of, such as "× eigh"
     target: float | None = None  # an upper bound
     detail: str = ""  # the times or sizes behind it
+    digits: int = 3
 
     def row(self) -> str:
-        target = "" if self.target is None else f"≤ {self.target:.3g}" + " (missed)" * (self.value > self.target)
-        return f"| {self.case} | {self.value:.3g} {self.unit} | {target} | {self.detail} |"
+        target = (
+            ""
+            if self.target is None
+            else f"≤ {self.target:.{self.digits}g}" + " (missed)" * bool(self.value > self.target)
+        )
+        return f"| {self.case} | {self.value:.{self.digits}g} {self.unit} | {target} | {self.detail} |"
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:

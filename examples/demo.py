@@ -1,7 +1,6 @@
 """Fit two real data sets with nothing to tune, and map each surface beside its standard error."""
 
 import sys
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -24,13 +23,8 @@ def elevations(count: int = 2500) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_and_map(title: str, sites: np.ndarray, values: np.ndarray, picture: Path, colours: str) -> None:
-    # The elevations are all but exact. GCV finds that out, and says so.
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always", strewn.StrewnWarning)
-        model = strewn.ThinPlateSpline().fit(sites, values)
-    print(f"{title}: smoothing {model.smoothing_:.4g}, df {model.df_:.1f} of {len(values)}, sigma {model.sigma_:.3g}")
-    for remark in remarks:
-        print(f"  note: {remark.message}")
+    model = strewn.AutoSpline().fit(sites, values)
+    print(f"{title}: {model.summary()}")
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="compressed")
     model.plot(left, sites=len(values) < 100, shape=300, cmap=colours).set_title(title)
     model.plot(right, std=True, sites=len(values) < 100, shape=100).set_title("Standard error")

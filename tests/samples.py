@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from strewn.kernels import Matern
 
 DATA = Path(__file__).parent / "data"
 
@@ -26,3 +27,13 @@ def scattered(n=200, d=2, noise=0.0, seed=0):
     random = np.random.default_rng(seed)
     sites = random.random((n, d))
     return sites, wave(sites) + noise * random.standard_normal(n)
+
+
+def random_field(kernel, sites, random):
+    return np.linalg.cholesky(kernel(sites, sites) + 1e-9 * np.eye(len(sites))) @ random.standard_normal(len(sites))
+
+
+def rough_in_the_east(n, seed=0):
+    random = np.random.default_rng(seed)
+    sites = random.random((n, 2))
+    return sites, np.exp(3 * sites[:, 0]) * random_field(Matern(0.2, 0.5), sites, random)

@@ -4,7 +4,7 @@ module strewn_stationary_loops
   use strewn_kinds, only: wp, i8, pi
   implicit none
   private
-  public :: stationary_columns, stationary_sums, radial_profile, is_distance
+  public :: stationary_columns, stationary_sums, radial_profile, is_distance, is_power
 
   integer, parameter :: strip = 256
   integer, parameter :: gaussian = 1, multiquadric = 2, matern_1_2 = 3, matern_3_2 = 4, matern_5_2 = 5
@@ -68,6 +68,13 @@ contains
 
     is_distance = family == distance
   end function is_distance
+
+  !> Whether it is minus a power of r. The exponent is then in its table.
+  pure logical function is_power(family)
+    integer, intent(in) :: family
+
+    is_power = family == power .or. family == distance
+  end function is_power
 
   !> Of any number of squared distances.
   pure subroutine radial_profile(family, sloped, table, n, r2, phi)

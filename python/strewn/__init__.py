@@ -9,15 +9,17 @@ from ._models.anova import AnovaSpline
 from ._models.base import load
 from ._models.finite_window import FiniteWindowSpline
 from ._models.histospline import Histospline
-from ._models.kernel_spline import KernelSpline
+from ._models.kernel_spline import AutoSpline, KernelSpline
 from ._models.natural import NaturalNeighborSpline
 from ._models.shepard import Shepard
 from ._models.sphere import SphericalSpline, SphericalVectorSpline
 from ._models.thin_plate import ThinPlateSpline
+from ._models.validation import validate
 
 __version__ = _VERSION
 __all__ = [
     "AnovaSpline",
+    "AutoSpline",
     "FiniteWindowSpline",
     "Histospline",
     "InputError",
@@ -34,6 +36,7 @@ __all__ = [
     "kernels",
     "load",
     "sheppack",
+    "validate",
     "vector_variant",
 ]
 

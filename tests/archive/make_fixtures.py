@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import strewn
-from samples import scattered
+from samples import rough_in_the_east, scattered
 
 FOLDER = Path(__file__).parents[1] / "data" / "format-1"
 
@@ -62,6 +62,8 @@ CASES = {
         strewn.kernels.Tension([[0.3, 0.1], [0.1, 0.2]]), smoothing=0.01, solver="iterative"
     ).fit(PLANE, TWO),
     "thin-plate-iterative-space": lambda: thin_plate(X, smoothing=0.01, solver="iterative"),
+    "auto": lambda: strewn.AutoSpline().fit(PLANE, TWO),
+    "auto-regions": lambda: strewn.AutoSpline(solver="iterative").fit(*rough_in_the_east(400)),
     "sphere": lambda: strewn.SphericalSpline(df=12).fit(GLOBE, Y),
     "sphere-knots": lambda: strewn.SphericalSpline(df=9, order=3, knots=15).fit(GLOBE, TWO),
     "sphere-patch": lambda: strewn.SphericalSpline(df=12, order=4).fit(PLANE / 10, Y),

@@ -40,6 +40,7 @@ MODELS = [
     "FiniteWindowSpline",
     "SphericalSpline",
     "KernelSpline",
+    "AutoSpline",
 ]
 BY_DESIGN = {
     "check_estimators_nan_inf": "a query point with a NaN gives NaN, as a masked grid needs",

@@ -109,6 +109,7 @@ ENTRIES = [
     Entry("matern", "KernelSpline", {"kernel": "matern"}, accuracy=1e-6, lacks=("rotation",)),
     Entry("tension", "KernelSpline", {"kernel": "tension", "solver": "iterative"}, accuracy=1e-5, lacks=("rotation",)),
     Globe("kernel-sphere", "KernelSpline", {"kernel": "power", "sphere": True, "null_basis": 0}, 0, lacks=PLANE),
+    Entry("auto", "AutoSpline", degree=0, accuracy=1e-6, lacks=("rotation", "collinear", "unlike axes", "one kernel")),
     Areas("areal", "Histospline", lacks=("rotation", "rows")),
     Globe("sphere", "SphericalSpline", degree=0, lacks=PLANE),
     Wind("wind", "SphericalVectorSpline", degree=-1, accuracy=1e-5, lacks=(*PLANE, "gradient", "df")),

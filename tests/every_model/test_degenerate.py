@@ -17,7 +17,16 @@ SPLINES = [entry for entry in ENTRIES if "smoothing" not in entry.lacks] + [
     Table("anova-knots", "AnovaSpline", {"formula": "plane(a, b)", "knots": 20}, lacks=("interpolation",)),
     Globe("sphere-knots", "SphericalSpline", {"knots": 20}, degree=0, lacks=("interpolation",)),
 ]
-UNPENALISED = {"order-3": 6, "banded": 2, "anova": 4, "sphere": 1, "kernel-sphere": 1, "sphere-knots": 1, "wind": 0}
+UNPENALISED = {
+    "order-3": 6,
+    "banded": 2,
+    "anova": 4,
+    "auto": 1,
+    "sphere": 1,
+    "kernel-sphere": 1,
+    "sphere-knots": 1,
+    "wind": 0,
+}
 
 
 def least_df(entry):

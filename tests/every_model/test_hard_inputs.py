@@ -25,7 +25,7 @@ def test_repeated_sites_are_averaged_with_a_warning(entry, gap):
     assert_allclose(entry.predict(model, sites), y + 0.05 * (np.arange(60) < 5), rtol=0, atol=1e-4)
 
 
-@every_model("smoothing", "rows", "df")
+@every_model("smoothing", "rows", "df", "one kernel")
 @pytest.mark.parametrize("gap", [0, 1e-9])
 def test_repeated_sites_are_replicates_when_smoothing(entry, gap):
     sites, y, first = X[:60], NOISY[:60], np.arange(60) < 5
@@ -99,12 +99,12 @@ def test_unlike_axes_warn_and_scale_restores_the_fit(entry):
         assert_allclose(restored, entry.surface(X, NOISY, P, **settings), rtol=0, atol=entry.accuracy)
 
 
-@every_model("smoothing", "interpolation", "grid")
+@every_model("smoothing", "interpolation", "grid", "one kernel")
 def test_noise_correlated_along_tracks_warns(entry):
     random = np.random.default_rng(0)
     sites = np.column_stack([np.tile(np.linspace(0, 1, 60), 5), np.repeat(np.linspace(0, 1, 5), 60)])
     noise = np.concatenate([np.convolve(random.standard_normal(80), 0.9 ** np.arange(21), "valid") for _ in range(5)])
-    with pytest.warns(StrewnWarning, match="df=.*blocked cross-validation"):
+    with pytest.warns(StrewnWarning, match="AutoSpline.*df=.*blocked cross-validation"):
         entry.fit(sites, wave(sites) + 0.05 * noise)
 
 

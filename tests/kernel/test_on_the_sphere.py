@@ -52,7 +52,7 @@ def test_one_place_under_two_names_is_a_replicate():
 @pytest.mark.parametrize(
     ("settings", "places", "message"),
     [
-        ({"kernel": Matern([1, 2])}, PLACES, "one number"),
+        ({"kernel": Matern([1, 2])}, PLACES, "three axes"),
         ({}, PLACES[:, ::-1], "latitude"),
         ({"sphere": 2}, PLACES, "True"),
     ],

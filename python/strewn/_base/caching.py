@@ -40,7 +40,7 @@ class once(_Cached[Value]):
     """A cached method of ``workers``, for work that runs on the threads of whoever asks first."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.key = f"_{name}_result"
+        self.key = f"_{owner.__name__}_{name}_result"  # so that an override can call the method that it replaces
 
     def __get__(self, instance: object, owner: type | None = None) -> Callable[[int], Value]:
         return self if instance is None else partial(self._value, instance)  # type: ignore[return-value]

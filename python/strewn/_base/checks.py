@@ -110,6 +110,12 @@ def one_of(value: object, name: str, options: Collection[str | None]) -> Any:
     return value
 
 
+def true_or_false(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def whole_number(value: object, name: str, least: int, most: float = math.inf) -> int:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)

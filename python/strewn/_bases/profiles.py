@@ -10,7 +10,8 @@ from strewn._base.types import Floats
 from strewn._solvers.profile import TABLE_DEGREE, Family, Profile
 
 GAUSSIAN, MULTIQUADRIC = Profile(Family.GAUSSIAN), Profile(Family.MULTIQUADRIC)
-DISTANCE, PLANAR_THIN_PLATE = Profile(Family.DISTANCE), Profile(Family.PLANAR_THIN_PLATE)
+DISTANCE = Profile(Family.DISTANCE, 1.0, np.ones((2, 1, TABLE_DEGREE + 1)))
+PLANAR_THIN_PLATE = Profile(Family.PLANAR_THIN_PLATE)
 
 # The layout of fortran/stationary's tables.
 _BINS_A_DOUBLING, _LEAST_POWER = 8, -120

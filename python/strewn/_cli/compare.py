@@ -9,17 +9,16 @@ import numpy as np
 
 from strewn._base.checks import as_floats
 from strewn._base.errors import InputError, SolverError, StrewnWarning
-from strewn._base.progress import Progress
 from strewn._base.types import Floats, Ints
+from strewn._data.folds import deal, in_blocks, usual_blocks
 from strewn._data.observations import observe
-from strewn._data.polygons import widened_hull
+from strewn._models.validation import errors_in_folds
 
 from .inputs import Measurements, read_measurements
-from .methods import METHODS, new_model
+from .methods import METHODS, fit_to_globe, new_model
 from .report import in_options, say
 from .tables.columns import is_longitude_latitude
 
-BLOCKS_PER_FOLD = 5
 DENSE_METHODS = ("finite-window", "sphere")
 MOST_DENSE_SITES = 5000  # beyond it, those would take minutes, so they run only if named
 
@@ -43,7 +42,9 @@ def run_compare(options: argparse.Namespace) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", StrewnWarning)
             try:
-                scores.append(_cross_validate(method, new_model(method, options, strict=False), data, fold))
+                scores.append(
+                    _cross_validate(method, fit_to_globe(new_model(method, options, strict=False), data), data, fold)
+                )
             except (InputError, SolverError, MemoryError) as failure:
                 remarks.append(f"{method} failed: {failure}")
         remarks += [f"{method} warned: {warning.message}" for warning in caught[:1]]
@@ -59,7 +60,7 @@ def run_compare(options: argparse.Namespace) -> None:
 
 def _suitable(data: Measurements) -> list[str]:
     if len(data.coordinates) != 2:
-        return ["thin-plate", "shepard"]
+        return ["thin-plate", "auto", "shepard"]
     return [method for method in METHODS if method != "sphere" or is_longitude_latitude(data.coordinates)]
 
 
@@ -69,48 +70,24 @@ def deal_folds(data: Measurements, folds: int, blocks: Any, seed: int) -> tuple[
         group, unit = observe(data.sites, data.values, None, "raise").pooled.group, "sites"
         how = "holding out random sites"
     else:
-        extent = np.ptp(data.sites, axis=0)
-        sizes = _block_sizes(extent, blocks, folds)
-        with np.errstate(over="ignore"):
-            cells = np.minimum((data.sites - data.sites.min(axis=0)) // sizes, np.ceil(extent / sizes - 1e-9) - 1)
-        group, unit = np.unique(cells, axis=0, return_inverse=True)[1].ravel(), "blocks"
+        sizes = usual_blocks(data.sites, folds) if blocks is True else _block_sizes(blocks, data.sites.shape[1])
+        group, unit = in_blocks(data.sites, sizes), "blocks"
         how = f"holding out {group.max() + 1:,} blocks of {' x '.join(f'{size:.4g}' for size in sizes)}"
     counts = np.bincount(group)
     if len(counts) < folds:
         smaller = ", or a smaller size for --blocks" * (blocks is not None)
         raise InputError(f"{folds} folds need as many {unit}, and there are {len(counts)}; use fewer --folds{smaller}")
-    order = np.random.default_rng(seed).permutation(len(counts))
-    # Largest first and in turn, so that the folds are of similar size.
-    order = order[np.argsort(-counts[order], kind="stable")] if blocks is not None else order
-    dealt = np.empty(len(counts), np.intp)
-    dealt[order] = np.arange(len(counts)) % folds
-    return dealt[group], how
+    return deal(group, folds, np.random.default_rng(seed), by_size=blocks is not None), how
 
 
-def _block_sizes(extent: Floats, blocks: Any, folds: int) -> Floats:
-    if blocks is True:
-        return np.where(extent > 0, extent, 1) / np.ceil((BLOCKS_PER_FOLD * folds) ** (1 / len(extent)) - 1e-9)
+def _block_sizes(blocks: Any, dimension: int) -> Floats:
     sizes = as_floats(blocks, "--blocks")
-    if sizes.shape not in ((), extent.shape) or not (np.isfinite(sizes) & (sizes > 0)).all():
+    if sizes.shape not in ((), (dimension,)) or not (np.isfinite(sizes) & (sizes > 0)).all():
         raise InputError("--blocks takes a positive length, or one for each coordinate")
-    return sizes * np.ones_like(extent)
+    return sizes * np.ones(dimension)
 
 
 def _cross_validate(method: str, model: Any, data: Measurements, fold: Ints) -> Score:
-    if "window" in model.get_params() and data.sites.shape[1] == 2:
-        # Around all the sites, because a fold's own window might leave its held-out sites outside.
-        spacing = np.sqrt(widened_hull(data.sites, 0).area / len(fold))
-        model.set_params(window=widened_hull(data.sites, spacing / 2).vertices)
-    errors, start = np.empty(len(fold)), time.perf_counter()
-    with Progress(f"cross-validating {method}") as progress:
-        for held in range(fold.max() + 1):
-            progress.show(f"fold {held + 1}")
-            out = fold == held
-            model.fit(data.sites[~out], data.values[~out], None if data.weights is None else data.weights[~out])
-            errors[out] = model.predict(data.sites[out]) - data.values[out]
-    if np.isnan(errors).any():
-        raise SolverError(f"it gave no prediction at {np.isnan(errors).sum()} held-out sites")
-    rmse = np.sqrt(np.average(errors**2, weights=data.weights))
-    return Score(
-        float(rmse), float(np.average(np.abs(errors), weights=data.weights)), time.perf_counter() - start, method
-    )
+    start = time.perf_counter()
+    scores = errors_in_folds(model, data.sites, data.values, data.weights, fold)
+    return Score(scores.rmse, scores.mae, time.perf_counter() - start, method)

@@ -18,7 +18,7 @@ from strewn._output.plot import MOST_NODES_DRAWN, draw_curve, draw_map
 
 from .formats import Drafts, Product, format_for
 from .inputs import Measurements, check_outputs, read_mask_option, read_measurements
-from .methods import new_model
+from .methods import fit_to_globe, new_model
 from .report import say
 from .tables.columns import is_longitude_latitude
 
@@ -43,7 +43,7 @@ def run_grid(options: argparse.Namespace) -> None:
     if form.raster and len(data.coordinates) != 2:
         raise InputError(f"{form.name} holds two coordinates, not {len(data.coordinates)}; write .nc or .csv")
     _check_request(options, data, mask, crs)
-    model.fit(data.sites, data.values, data.weights)
+    fit_to_globe(model, data, crs).fit(data.sites, data.values, data.weights)
     say(model.summary())
 
     grid = evaluate_grid(
@@ -87,7 +87,9 @@ def _check_request(options: argparse.Namespace, data: Measurements, mask: Any, c
             f"{crs.name} is in degrees, but {data.coordinates[0]} and {data.coordinates[1]} are not a longitude and a "
             "latitude; check --crs and the order of --columns"
         )
-    if options.method != "sphere" and (is_longitude_latitude(data.coordinates) or (crs and crs.is_geographic)):
+    if options.method not in ("sphere", "auto") and (
+        is_longitude_latitude(data.coordinates) or (crs and crs.is_geographic)
+    ):
         say("  note: longitude and latitude are fitted as a plane; for a large area use --method sphere")
 
 

@@ -18,6 +18,7 @@ def say(text: str, file: TextIO | None = None) -> None:
 
 def in_options(message: str) -> str:
     """One line, with the library's remedies as the options that give them: scale="range" is --scale range."""
+    message = message.replace("strewn.AutoSpline", "--method auto")
     return " ".join(_SETTING.sub(lambda found: f"--{found[1]} {found[2] or found[3] or ''}".strip(), message).split())
 
 

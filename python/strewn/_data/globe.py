@@ -104,7 +104,7 @@ def on_globe(kind: type[Kind], data: Observations, model: str) -> Kind:
     """Check that the sites are at least two places on the globe."""
     require_dimension(data, 2, model)
     given = np.full((len(data.sites) + len(data.left_out), 2), np.nan)  # so that errors name the caller's rows
-    given[np.delete(np.arange(len(given)), data.left_out)] = data.sites
+    given[data.used_rows] = data.sites
     require_places(given, "X")
     if np.ptp(unit_vectors(data.sites), axis=0).max() < SMALLEST_EXTENT:
         raise InputError(

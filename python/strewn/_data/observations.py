@@ -43,6 +43,11 @@ class Observations(Record, tag="observations"):
     def bounds(self) -> Floats:
         return bounding_box(self.sites)
 
+    @property
+    def used_rows(self) -> Ints:
+        """The caller's number for each."""
+        return np.delete(np.arange(len(self.sites) + len(self.left_out)), self.left_out)
+
     @lazy
     def pooled(self) -> "Pooled":
         return _pool(self)

@@ -5,6 +5,8 @@ from scipy.special import expit, logit, xlogy
 
 from strewn._base.types import Floats
 
+_MOST_TRIALS = 1000  # more add little to the spread of a proportion, and much to the time
+
 
 class Family:
     """The Gaussian, and the base of the others. A weight is a precision, a number of trials or an exposure."""
@@ -26,6 +28,10 @@ class Family:
     def deviance(self, values: Floats, linear: Floats) -> Floats:
         return (values - linear) ** 2
 
+    def quantile(self, probability: float, means: Floats, errors: Floats, weights: Floats | float) -> Floats:
+        """Of a new value of some weight, whose mean is known with these standard errors. Only for the others."""
+        raise NotImplementedError
+
 
 class Binomial(Family):
     reweights = True
@@ -45,6 +51,13 @@ class Binomial(Family):
         best = xlogy(values, values) + xlogy(1 - values, 1 - values)
         return 2 * np.maximum(best + values * np.logaddexp(0, -linear) + (1 - values) * np.logaddexp(0, linear), 0)
 
+    def quantile(self, probability: float, means: Floats, errors: Floats, weights: Floats | float) -> Floats:
+        from scipy.stats import betabinom
+
+        trials, means = np.clip(np.round(weights), 1, _MOST_TRIALS), np.clip(means, 1e-12, 1 - 1e-12)
+        size = np.clip(means * (1 - means) / np.maximum(errors**2, 1e-300) - 1, 1e-3, 1e8)
+        return betabinom.ppf(probability, trials, size * means, size * (1 - means)) / trials
+
 
 class Poisson(Family):
     reweights = True
@@ -61,6 +74,12 @@ class Poisson(Family):
 
     def deviance(self, values: Floats, linear: Floats) -> Floats:
         return 2 * np.maximum(xlogy(values, values) - values * linear - values + self.mean(linear), 0)
+
+    def quantile(self, probability: float, means: Floats, errors: Floats, weights: Floats | float) -> Floats:
+        from scipy.stats import nbinom
+
+        size = np.clip((means / np.maximum(errors, 1e-100)) ** 2, 1e-3, 1e10)
+        return nbinom.ppf(probability, size, size / (size + means * weights)) / weights
 
 
 FAMILIES = {"gaussian": Family(), "binomial": Binomial(), "poisson": Poisson()}

@@ -35,9 +35,9 @@ class Request(NamedTuple):
         return Request("fixed", 0.0) if self == ("df", most) else self
 
 
-def read_request(smoothing: object, df: object) -> Request:
+def read_request(smoothing: object, df: object, default: str = "gcv") -> Request:
     if df is not None:
-        if not (isinstance(smoothing, str) and smoothing == "gcv"):
+        if not (isinstance(smoothing, str) and smoothing == default):
             raise InputError("give either df or smoothing, not both")
         return Request("df", real_number(df, "df"))
     if not isinstance(smoothing, str):

@@ -80,6 +80,10 @@ class Posterior:
         """Its trace, (k,)."""
         return self.leverage(workers).sum(axis=0)
 
+    def left_out(self, workers: int) -> Floats | None:
+        """The pooled rows' leave-one-out residuals, (u, k), by a formula that holds where leverages reach 1."""
+        return None
+
     def rates(self, workers: int) -> Rates | None:
         """Asked only of fits that all but interpolate. None from a solver that cannot."""
         return None

@@ -111,7 +111,7 @@ class SmoothSurface(Surface):
     def scaled_std(self, variance: Floats, workers: int) -> Floats:
         """Standard errors from the posterior's unscaled variances, (m, k), which are overwritten."""
         std = np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
-        std *= self._scale_of_std(workers)
+        std *= self.scale_of_std(workers)
         return std
 
     @once
@@ -120,6 +120,19 @@ class SmoothSurface(Surface):
         pooled = self.data.pooled
         at_sites = self.posterior.leverage(workers).reshape(len(pooled.sites), -1)
         return at_sites[pooled.group] * (self.data.weights / pooled.weights[pooled.group])[:, None]
+
+    @once
+    def left_out_residuals(self, workers: int) -> Floats:
+        """(n, k)"""
+        spare, group = 1 - self.leverage(workers), self.data.pooled.group
+        lost = spare < _LOST_DF
+        residuals = np.divide(
+            self.data.values - self.fitted, spare, out=np.full(spare.shape, np.nan), where=spare > 1e-10
+        )
+        if lost.any() and (limits := self.posterior.left_out(workers)) is not None:
+            alone = (np.bincount(group) == 1)[group, None]
+            return np.where(lost & alone, limits.reshape(group.max() + 1, -1)[group], residuals)
+        return residuals
 
     @once
     def df(self, workers: int) -> Floats:
@@ -161,7 +174,7 @@ class SmoothSurface(Surface):
             warn_if_suspect(chooser, df, self.pooled.count, self.data, limit)
 
     @once
-    def _scale_of_std(self, workers: int) -> Floats:
+    def scale_of_std(self, workers: int) -> Floats:
         """σ over the root of the nugget. For an interpolant, the limit of that for the pooled rows."""
         posterior = self.posterior
         scale = _ratio(self.sigma(workers) / np.sqrt(posterior.heaviest), np.sqrt(posterior.nugget), 0)

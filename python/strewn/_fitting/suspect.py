@@ -12,14 +12,14 @@ SUSPECT_ON_TRACKS = 0.2
 def warn_if_suspect(chooser: str, df: float, count: int, data: Observations, at_limit: int = 0) -> None:
     """Warn if a search that took ``df`` of ``count`` may have gone wrong."""
     took = f"{chooser} took {df:.4g} df of {count}"
-    remedy = "set df= or smoothing=, chosen by blocked cross-validation"
+    remedy = "use strewn.AutoSpline, or set df= or smoothing=, chosen by blocked cross-validation"
     if at_limit < 0 or df > NEAR_INTERPOLATION * count:
         where = "at the lower limit of its search" if at_limit < 0 else "close to interpolation"
-        warn(f"{took}, {where}. Exact data can use smoothing=0; if the errors are correlated, {remedy}")
+        warn(f"{took}, {where}. For rough data or correlated errors, {remedy}. Exact data can use smoothing=0")
     elif at_limit > 0:
         warn(
             f"{took}, at the upper limit of its search: it sees only a trend and noise. "
-            "For a more flexible surface set df= or smoothing="
+            "For finer detail use strewn.AutoSpline, or set df= or smoothing="
         )
     elif df > SUSPECT_ON_TRACKS * count and _on_tracks(data):
         warn(f"{took} on sites that lie along tracks, and may be fitting noise correlated along them; {remedy}")

@@ -5,7 +5,7 @@ import inspect
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO, Any, Generic, TypeVar, get_args
+from typing import IO, Any, Generic, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.tags import Tagged
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
 from strewn._base.version import VERSION
-from strewn._data.globe import require_places
-from strewn._data.observations import Observations
+from strewn._data.globe import GlobeObservations, on_globe, require_places, unit_vectors
+from strewn._data.observations import Observations, observe
 from strewn._fitting.surface import Surface
 from strewn._output.dask import as_dask_array, lazy_predict
 from strewn._output.describe import call_text, data_rows, summarise
@@ -34,13 +34,23 @@ MODELS: dict[str, type["Model[Any]"]] = {}  # the public ones, by name
 Fitted = TypeVar("Fitted", bound=Surface)
 
 
+class Sample(NamedTuple):
+    """A model's arguments, checked, as cross-validation needs them."""
+
+    data: Observations
+    positions: Floats  # of its rows, in coordinates where distances make sense
+    take: Callable[[Ints], Any]  # X for some of those rows
+
+
 class Model(Tagged, Regressor, Generic[Fitted]):
     """Base of the models. A subclass's constructor only stores its arguments, and ``fit`` sets ``_surface``.
 
-    A public model's name is its tag, and the argument of its base is the type of surface that a file must hold.
+    A public model's name is its tag. The argument of its base, or its own annotation of ``_surface``, is the type of
+    surface that a file must hold.
     """
 
     _surface: Fitted
+    missing: str
     workers: int | None
 
     def __init_subclass__(cls, **others: Any) -> None:
@@ -178,6 +188,12 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         """A copy of a setting that has settings of its own, with one of those changed."""
         raise InputError(f"{type(self).__name__} has no setting {f'{name}__{inner}'!r}")
 
+    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        data = observe(X, y, sample_weight, self.missing)
+        if self._on_sphere():
+            data = on_globe(GlobeObservations, data, type(self).__name__)
+        return Sample(data, unit_vectors(data.sites) if self._on_sphere() else data.sites, data.sites.__getitem__)
+
     def _saved_settings(self) -> dict[str, Any]:
         return self.get_params(deep=False)
 
@@ -297,10 +313,13 @@ def load(path: archive.File) -> Any:
     return load_with_notes(path)[0]
 
 
+def _surface_type(kind: type) -> Any:
+    return inspect.get_annotations(kind).get("_surface") or get_args(vars(kind)["__orig_bases__"][0])[0]
+
+
 def load_with_notes(file: archive.File) -> tuple[Any, dict[str, Any]]:
     blueprints = {
-        name: archive.Blueprint(inspect.signature(kind), get_args(vars(kind)["__orig_bases__"][0])[0])
-        for name, kind in MODELS.items()
+        name: archive.Blueprint(inspect.signature(kind), _surface_type(kind)) for name, kind in MODELS.items()
     }
     contents = archive.read(file, blueprints)
     model = MODELS[contents.model](**contents.settings)

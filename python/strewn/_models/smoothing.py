@@ -4,13 +4,14 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
-from strewn._base.checks import as_columns, whole_number
+from strewn._base.checks import as_columns, real_number, whole_number
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.tags import tagged_value
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._fitting.criteria import CRITERIA
+from strewn._fitting.forecast import Forecast
 from strewn._fitting.surface import SmoothSurface
 from strewn._output.dask import as_dask_array, lazy_predict
 from strewn._output.describe import listed
@@ -86,6 +87,19 @@ class SmoothingModel(Model[Fitted]):
         if (search := self._fit.search) is None:
             return None
         return GcvCurve(*map(self._learned, (search.smoothing, search.gcv, search.df)))
+
+    @property
+    def loo_residuals_(self) -> Floats:
+        """Each row used, less its prediction from the other rows at this smoothing. NaN where those cannot fix it."""
+        return self._learned(self._fit.left_out_residuals(count_workers(self.workers)))
+
+    def interval(self, X: Any, level: float = 0.95, noise: bool = True) -> tuple[Any, Any]:
+        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
+        return self._forecast(X, 1.0 if noise else np.inf).interval(real_number(level, "level", below=1))
+
+    def _forecast(self, X: Any, weights: Floats | float, **others: Any) -> Forecast:
+        values, errors = self.predict(X, return_std=True, **others)
+        return Forecast(values, np.hypot(errors, self.sigma_ / np.sqrt(weights)))
 
     def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes.
@@ -190,6 +204,11 @@ class CovariateModel(SmoothingModel[Fitted]):
         if covariates is None:
             return super().score(X, y, sample_weight)
         return r_squared(self.predict(X, covariates=covariates), y, sample_weight)
+
+    def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
+        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
+        forecast = self._forecast(X, 1.0 if noise else np.inf, covariates=covariates)
+        return forecast.interval(real_number(level, "level", below=1))
 
     @property
     def covariate_coef_(self) -> Floats:

@@ -1,6 +1,6 @@
 """Pictures of a fit: the surface, its standard error, and the search for the smoothing."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -138,4 +138,27 @@ def plot_search(ax: Any, df: Floats, score: Floats, chosen_df: float, chosen_sco
     if finite.size and finite.max() > 10 * finite.min() > 0:
         ax.set_yscale("log")
     ax.legend()
+    return ax
+
+
+class Variogram(NamedTuple):
+    """Means over bins of pairs."""
+
+    direction: str
+    lags: Floats
+    seen: Floats
+    expected: Floats
+
+
+def plot_variograms(ax: Any, variograms: list[Variogram], on_sphere: bool) -> Any:
+    ax = _new_axes() if ax is None else ax
+    for each in variograms:
+        (dots,) = ax.plot(each.lags, each.seen, "o", label=each.direction)
+        ax.plot(each.lags, each.expected, color=dots.get_color())
+    ax.set(xlabel="chord of the unit sphere" if on_sphere else "distance", ylabel="semivariance")
+    reaches = [each.lags.max() for each in variograms if len(each.lags)]
+    if reaches and max(reaches) > TRUE_SHAPE_UP_TO * min(reaches):
+        ax.set_xscale("log")
+    ax.set_ylim(bottom=0)
+    ax.legend(title="data (dots) and kernel (lines)")
     return ax

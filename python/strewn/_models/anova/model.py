@@ -10,8 +10,10 @@ from strewn._archive import NamedColumns
 from strewn._base.checks import all_finite, one_of, whole_number
 from strewn._base.errors import InputError, warn
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
 from strewn._fitting.families import FAMILIES
+from strewn._fitting.forecast import Forecast
+from strewn._models.base import Sample
 from strewn._models.smoothing import SmoothingModel
 from strewn._output.describe import data_rows
 from strewn._solvers.independence import dependent_column
@@ -19,6 +21,7 @@ from strewn._solvers.multi_penalty.design import Design
 from strewn._solvers.multi_penalty.fit import ResponseFit, fit_parts, read_smoothings
 
 from .surface import AnovaSurface, TableObservations, observe_table
+from .table import columns_of
 from .terms import AnovaLayout
 
 DF_INFLATION = 1.4  # every further smoothing parameter is another chance to fit the noise
@@ -156,6 +159,28 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
     def deviance_(self) -> Any:
         """The weighted deviance; for the Gaussian family, the residual sum of squares."""
         return self._learned(self._fit.rss)
+
+    def _forecast(self, X: Any, weights: Floats | float, **others: Any) -> Forecast:
+        family, surface = FAMILIES[self._fit.family], self._fit
+        if not family.reweights:
+            return super()._forecast(X, weights)
+        means, errors = self.predict(X, return_std=True)
+        if np.isfinite(weights).all():
+            return Forecast(means, errors, lambda p: family.quantile(p, means, errors, weights))
+        rows = self._points(X)
+        linear = Forecast(self._evaluate(surface.linear, rows), self._evaluate(surface.linear_std, rows))
+        return Forecast(means, errors, lambda p: family.mean(linear.quantile(p)))
+
+    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        data = observe_table(self.formula, X, y, sample_weight, self.missing, one_of(self.family, "family", FAMILIES))
+        names, used = data.layout.formula.columns, data.used_rows
+        table = [column if hasattr(column, "iloc") else np.asanyarray(column) for column in columns_of(X, names, "X")]
+
+        def take(rows: Ints) -> dict[str, Any]:
+            parts = (getattr(column, "iloc", column)[used[rows]] if column.ndim else column for column in table)
+            return dict(zip(names, parts, strict=True))
+
+        return Sample(data, data.layout.scaled(data.sites), take)
 
     def _points(self, X: Any) -> Floats:
         return self._fit.data.read(X, "X")

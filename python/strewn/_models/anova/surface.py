@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.caching import lazy
+from strewn._base.caching import lazy, once
 from strewn._base.checks import all_finite, as_floats, name_rows, one_of
 from strewn._base.errors import InputError
 from strewn._base.types import Floats
 from strewn._data.globe import require_places
 from strewn._data.observations import Observations, Pooled, observe
 from strewn._data.pooling import pool_by
-from strewn._fitting.families import FAMILIES
+from strewn._fitting.families import FAMILIES, working_weights
 from strewn._solvers.multi_penalty.surface import PartsSurface
 
 from .formula import LEVELLED, parse
@@ -118,6 +118,16 @@ class AnovaSurface(PartsSurface, tag="anova"):
 
     def values(self, points: Floats, workers: int) -> Floats:
         return FAMILIES[self.family].mean(self.linear(points, workers))
+
+    @once
+    def left_out_residuals(self, workers: int) -> Floats:
+        """For the other families, by one step of Newton's method from the whole fit."""
+        family = FAMILIES[self.family]
+        if not family.reweights:
+            return super().left_out_residuals(workers)
+        linear, leverage = self.linear(self.data.sites, workers), self.leverage(workers)
+        pull = (self.data.values - self.fitted) / working_weights(family, linear)
+        return self.data.values - family.mean(linear - pull * leverage / np.maximum(1 - leverage, 1e-10))
 
     def std(self, points: Floats, workers: int) -> Floats:
         family, std = FAMILIES[self.family], self.linear_std(points, workers)

@@ -13,6 +13,7 @@ from strewn._data.frame import Frame, frame_for
 from strewn._data.observations import REPLICATE_DISTANCE, Observations, bounding_box, observe
 from strewn._data.polygons import Region
 from strewn._fitting.request import read_request
+from strewn._models.base import Sample
 from strewn._models.smoothing import SmoothingModel
 from strewn._output.describe import data_rows
 
@@ -64,13 +65,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         variances, up to a common factor; a row of weight zero is left out.
         """
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
-        drop = one_of(self.missing, "missing", ("raise", "drop")) == "drop"
-        if (outlines := list_outlines(X)) is None:
-            raise InputError("X must be a sequence of polygons, one for each mean; for points use ThinPlateSpline")
-        require_room(len(outlines))
-        found = read_regions(outlines, allow_missing=drop)
-        centroids = [np.full(2, np.nan) if region is None else region.centroid for region in found]
-        rows = observe(centroids, y, sample_weight, self.missing)
+        _, found, rows = self._observe(X, y, sample_weight)
         left_out = set(rows.left_out.tolist())
         regions = [region for row, region in enumerate(found) if region is not None and row not in left_out]
         _require_width([None if row in left_out else region for row, region in enumerate(found)])
@@ -100,6 +95,20 @@ class Histospline(SmoothingModel[ArealSurface]):
         present = np.array([region is not None for region in found], bool)
         result[:, present] = surface.means(regions, bool(return_std), count_workers(self.workers))
         return tuple(map(self._per_response, result)) if return_std else self._per_response(result[0])
+
+    def _observe(self, X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], list[Region | None], Observations]:
+        """The outlines, their regions, and the rows used with their centroids as sites."""
+        drop = one_of(self.missing, "missing", ("raise", "drop")) == "drop"
+        if (outlines := list_outlines(X)) is None:
+            raise InputError("X must be a sequence of polygons, one for each mean; for points use ThinPlateSpline")
+        require_room(len(outlines))
+        found = read_regions(outlines, allow_missing=drop)
+        centroids = [np.full(2, np.nan) if region is None else region.centroid for region in found]
+        return outlines, found, observe(centroids, y, sample_weight, self.missing)
+
+    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        outlines, _, data = self._observe(X, y, sample_weight)
+        return Sample(data, data.sites, lambda rows: [outlines[row] for row in data.used_rows[rows]])
 
     def _default_region(self) -> Floats:
         return bounding_box(self._fit.basis.vertices)

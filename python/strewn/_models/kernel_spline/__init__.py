@@ -1,5 +1,6 @@
 """Splines of any conditionally positive definite kernel."""
 
+from .auto import AutoSpline
 from .model import KernelSpline
 
-__all__ = ["KernelSpline"]
+__all__ = ["AutoSpline", "KernelSpline"]

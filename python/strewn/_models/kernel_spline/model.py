@@ -3,20 +3,17 @@
 import copy
 from typing import Any
 
-import numpy as np
-
-from strewn._base.checks import one_of, real_number
-from strewn._base.errors import InputError
+from strewn._base.checks import one_of, real_number, true_or_false
 from strewn._base.threads import count_workers
 from strewn._bases.stationary import Stationary
 from strewn._data.globe import GlobeObservations, on_globe
-from strewn._data.observations import observe
-from strewn._fitting.request import read_request
+from strewn._data.observations import Observations, observe
+from strewn._fitting.request import Request, read_request
 from strewn._models.smoothing import CovariateModel
 
 from .basis import is_supplied
 from .settings import basis_for, read_kernel
-from .solvers import fit_general
+from .solvers import SOLVERS, Method, fit_general
 from .surface import GeneralSurface
 
 
@@ -57,6 +54,8 @@ class KernelSpline(CovariateModel[GeneralSurface]):
     The gradient of a callable is found by differences. A model that holds one can be pickled, but not saved.
     """
 
+    _criterion = "gcv"  # the default
+
     def __init__(
         self,
         kernel: Any = "matern",
@@ -85,20 +84,16 @@ class KernelSpline(CovariateModel[GeneralSurface]):
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
         """
-        request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
-        kernel = read_kernel(self.kernel)
-        solver, tol = (
-            one_of(self.solver, "solver", ("auto", "dense", "iterative")),
-            real_number(self.tol, "tol", below=1),
-        )
-        if not isinstance(self.sphere, bool | np.bool_):
-            raise InputError(f"sphere must be True or False, not {self.sphere!r}")
+        request, solver = read_request(self.smoothing, self.df, self._criterion), one_of(self.solver, "solver", SOLVERS)
+        method = Method(solver, real_number(self.tol, "tol", below=1), count_workers(self.workers))
         data = observe(X, y, sample_weight, self.missing, covariates)
-        if self.sphere:
-            data = on_globe(GlobeObservations, data, "KernelSpline with sphere=True")
-        basis = basis_for(data, kernel, self.null_basis, request)
-        self._adopt(fit_general(basis, data, request, solver, tol, workers))
+        if true_or_false(self.sphere, "sphere"):
+            data = on_globe(GlobeObservations, data, f"{type(self).__name__} with sphere=True")
+        self._adopt(self._solve(data, request, method))
         return self
+
+    def _solve(self, data: Observations, request: Request, method: Method) -> GeneralSurface:
+        return fit_general(basis_for(data, read_kernel(self.kernel), self.null_basis, request), data, request, method)
 
     @property
     def kernel_(self) -> Any:
@@ -106,7 +101,7 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         return self._fit.basis.function
 
     def _on_sphere(self) -> bool:
-        return self._fit.basis.sphere
+        return self._fit.basis.sphere if self.__sklearn_is_fitted__() else bool(self.sphere)
 
     def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
         kernel = read_kernel(setting) if name == "kernel" else None

@@ -19,15 +19,18 @@ from strewn.kernels import Matern, Power, Tension
 from .basis import MOST_DIMENSIONS, SUPPLIED, GeneralBasis
 
 
-def basis_for(data: Observations, kernel: Any, null_basis: Any, request: Request) -> GeneralBasis:
+def basis_for(
+    data: Observations, kernel: Any, null_basis: Any, request: Request, *, units_known: bool = False
+) -> GeneralBasis:
+    """Unless the ``units_known`` are allowed for, axes of very unlike extents are warned of."""
     sphere, sites, covariates = isinstance(data, GlobeObservations), data.pooled.sites, data.covariates
     if sphere:
         sites = unit_vectors(sites)
     null_space = _read_null_space(null_basis, sites, sphere)
     if isinstance(kernel, Stationary):
-        if sphere and np.ndim(kernel.length):
-            raise InputError("on the sphere, length must be one number: a chord of the unit sphere")
-        if not (sphere or np.ndim(kernel.length)):
+        if sphere and np.shape(kernel.length)[:1] not in ((), (3,)):
+            raise InputError("on the sphere, length must be one number, or be for the three axes of space")
+        if not (sphere or units_known or np.ndim(kernel.length)):
             frame_for(data, remedy=f"strewn.kernels.{type(kernel).__name__}(length=[...]), with a length for each")
         if kernel.length is None:
             length = _default_length(kernel, sites, request, data.sites.shape[1])

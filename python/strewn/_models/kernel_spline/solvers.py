@@ -1,5 +1,7 @@
 """Picks the solver for a kernel spline, runs it, and explains its failures."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from strewn._base.errors import InputError, SolverError
@@ -21,15 +23,21 @@ from .basis import GeneralBasis, is_supplied
 from .definite import INDEFINITE, check_everywhere, check_on_sample
 from .surface import GeneralSurface, IterativeGeneralSurface
 
+SOLVERS = ("auto", "dense", "iterative")
 REMEDY = "use ThinPlateSpline with knots= to smooth, or strewn.Shepard to interpolate"
 _EFFORT = {1: 1.0, 2: 2.5, 3: 6.0}  # of iterating, by the dimension
 _SMOOTH_EFFORT = 5.0  # times that, for a kernel smoother than Matérn 5/2
 _EXTENTS = 1e-30, 1e30  # of the sites, in the kernel's lengths, that the iteration can represent
 
 
-def fit_general(
-    basis: GeneralBasis, data: Observations, request: Request, solver: str, tol: float, workers: int
-) -> GeneralSurface:
+class Method(NamedTuple):
+    solver: str
+    tol: float
+    workers: int
+
+
+def fit_general(basis: GeneralBasis, data: Observations, request: Request, method: Method) -> GeneralSurface:
+    solver, tol, workers = method
     obstacle = None if solver == "dense" else _obstacle_to_iteration(basis, data)
     if solver == "iterative" and obstacle:
         raise InputError(f'solver="iterative" needs {obstacle}')

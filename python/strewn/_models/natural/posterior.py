@@ -9,7 +9,7 @@ from strewn._base.types import Floats
 from strewn._data.observations import Pooled
 from strewn._fitting.scaled import own_smoothing
 from strewn._fitting.solver import Posterior, Rates
-from strewn._solvers.dense.exact import kernel_rates
+from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 
 from .interpolant import Covariance, variances
 from .layout import SiteLayout
@@ -60,11 +60,26 @@ class NaturalPosterior(Posterior):
             leverage[self._layout.order] = np.column_stack([each.leverage for each in self.uncertainties(workers)])
         return leverage
 
+    def left_out(self, workers: int) -> Floats | None:
+        if len(self._layout.order) == 3:
+            return None
+        residuals = np.empty((len(self._layout.order), len(self.nugget)))
+        pulls, rates = self._pulls_and_rates(workers)
+        residuals[self._layout.order] = kernel_left_out(pulls, self._weights, rates)
+        return residuals
+
     def rates(self, workers: int) -> Rates:
-        """The penalty's pull on each value is weight × residual/smoothing, as a kernel's coefficient is."""
-        n, penalty = len(self._layout.order), Penalty(self._layout.mesh, workers)
-        if n == 3:
+        if len(self._layout.order) == 3:
             return Rates(np.zeros_like(self.nugget), np.zeros_like(self.nugget))
+        pulls, rates = self._pulls_and_rates(workers)
+        return kernel_rates(pulls, self._weights, rates.sum(axis=0))
+
+    def _pulls_and_rates(self, workers: int) -> tuple[Floats, Floats]:
+        """The penalty's pull on each value is weight × residual/smoothing, as a kernel's coefficient is."""
+        n, mesh = len(self._layout.order), self._layout.mesh
+        penalty = Penalty(mesh, workers)
         rows = penalty.smoothing_blocks(np.zeros(n), np.full(n, np.inf))[:, 0]
-        traces = [np.einsum("ea,ea->", rows, each.covariance.blocks[:, 0]) for each in self.uncertainties(workers)]
-        return kernel_rates(penalty.apply(self._jets[:n])[0][:, 0], self._weights, np.array(traces) / self.nugget)
+        entries = np.array(
+            [np.einsum("ea,ea->e", rows, each.covariance.blocks[:, 0]) for each in self.uncertainties(workers)]
+        )
+        return penalty.apply(self._jets[:n])[0][:, 0], np.add.reduceat(entries.T, mesh.indptr[:-1]) / self.nugget

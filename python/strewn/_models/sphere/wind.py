@@ -1,7 +1,7 @@
 """A tangent field as k × ∇Ψ + ∇Φ, where Ψ and Φ have the kernel R_(m+2).
 
 A component of the wind is a derivative of each potential along a tangent: a dipole, for short. A row of the data
-is a longitude, a latitude, and 0 for east or 1 for north.
+is a longitude, a latitude, and 0 for east or 1 for north. (A half is north-east.)
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strewn._base.caching import lazy
+from strewn._base.caching import lazy, once
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
@@ -99,9 +99,9 @@ class WindLayout(Layout):
 
     def prepare(self, rows: Floats) -> Floats:
         sites, (east, north) = unit_vectors(rows), compass(rows).swapaxes(0, 1)
-        northward = rows[:, 2:] > 0
+        sine, cosine = np.sqrt(rows[:, 2:]), np.sqrt(1 - rows[:, 2:])
         # The component of k × ∇Ψ along a is the derivative of Ψ along a × k.
-        tangents = np.where(northward, east, -north), np.where(northward, north, east)
+        tangents = sine * east - cosine * north, sine * north + cosine * east
         slopes = np.empty((len(rows), 3, 0)) if self._patch is None else self._patch.gradients(sites)
         return np.hstack([piece for a in tangents for piece in (sites, a, np.einsum("ia,iaf->if", a, slopes))])
 
@@ -172,6 +172,18 @@ class WindSurface(PartsSurface, tag="wind"):
 
     def std(self, points: Floats, workers: int) -> Floats:
         return self.linear_std(component_rows(points), workers).reshape(-1, 2)
+
+    @once
+    def left_out_residuals(self, workers: int) -> Floats:
+        """With both components left out together; but for an interpolant, each by itself."""
+        spare = 1 - self.leverage(workers)
+        if self.interpolates.any() or spare.min() < 1e-6:
+            return super().left_out_residuals(workers)
+        north_east = np.column_stack([self.data.sites, np.full(len(spare), 0.5)])
+        leverage = self.posterior.variance(north_east, workers)[:, 0] * self.data.weights / self.posterior.heaviest
+        shared, residuals = leverage - 1 + spare.mean(axis=1), self.data.values - self.fitted
+        determinant = spare.prod(axis=1) - shared**2
+        return (spare[:, ::-1] * residuals + shared[:, None] * residuals[:, ::-1]) / determinant[:, None]
 
     @property
     def knots(self) -> Floats | None:

@@ -23,6 +23,8 @@ from .covariates import Rows, Smoothed, Variances, smooth
 from .filters import Line
 from .trials import Trials
 
+_MOST_HUNDREDFOLDS = 40
+
 
 class BandedSolver:
     """Its coefficients are the derivatives at each distinct site, (u, 2·order − 1, k). Its unpenalised functions
@@ -80,7 +82,7 @@ class BandedEquations:
     def solve(self, smoothing: Floats) -> Solution:
         rows, values, m = self._rows, self._problem.values, self._rows.line.order
         own = np.maximum(smoothing, rows.line.least_smoothing)
-        fit = self._smooth(own)
+        fit = self.smooth(own)
         df = fit.leverage.sum(axis=0)
         # Leverages that no hat matrix can have show that rounding has taken over.
         possible = fit.leverage.max() <= 1 + 1e-6 and df.min() > self._solver.least_df - 1e-5
@@ -101,7 +103,7 @@ class BandedEquations:
             df=np.full_like(df, len(values)) if exact else df,
         )
 
-    def _smooth(self, smoothing: Floats) -> Smoothed:
+    def smooth(self, smoothing: Floats) -> Smoothed:
         """Every response at its own smoothing."""
         rows, values = self._rows, self._problem.values
         (n, k), m, c = values.shape, rows.line.order, rows.covariates.shape[1]
@@ -164,6 +166,20 @@ class BandedPosterior(Posterior):
 
     def leverage(self, workers: int) -> Floats:
         return self.hat(workers).leverage
+
+    def left_out(self, workers: int) -> Floats:
+        """Each at the lightest of some smoothings at which its leverage can be told from 1."""
+        solver = BandedSolver(self._rows, self._pooled, self._unit, workers)
+        units, problem = prepare(solver, False)
+        residuals = np.full(problem.values.shape, np.nan)
+        for power in range(_MOST_HUNDREDFOLDS):
+            fit = solver.pose(problem).smooth(self._smoothing * 100.0**power)
+            np.divide(
+                fit.residuals, 1 - fit.leverage, out=residuals, where=np.isnan(residuals) & (fit.leverage < 1 - 1e-8)
+            )
+            if not np.isnan(residuals).any():
+                break
+        return residuals * units.value
 
     def rates(self, workers: int) -> Rates:
         norm, trace = self.hat(workers).rates

@@ -105,6 +105,12 @@ def kernel_rates(coefficients: Floats, weights: Floats, trace: Floats) -> Rates:
     return Rates(column_norms(coefficients / np.sqrt(weights)[:, None]), trace)
 
 
+def kernel_left_out(coefficients: Floats, weights: Floats, rates: Floats) -> Floats:
+    """``rates`` are (1 − leverage)/smoothing. One that is only rounding marks a site that the trend needs."""
+    known = rates > 1e-13 * np.median(rates, axis=0).clip(1e-200)
+    return np.divide(coefficients / weights[:, None], rates, out=np.full(rates.shape, np.nan), where=known)
+
+
 class ExactPosterior(Posterior):
     def __init__(self, basis: Basis, pooled: Pooled, smoothing: Floats, coefficients: Floats) -> None:
         self._basis, self._pooled, self._coefficients = basis, pooled, coefficients
@@ -129,6 +135,9 @@ class ExactPosterior(Posterior):
         if not self.nugget.any():
             return np.ones(self._coefficients.shape)
         return 1 - self.nugget * self._residual_rates(workers)
+
+    def left_out(self, workers: int) -> Floats:
+        return kernel_left_out(self._coefficients, self._pooled.relative_weights, self._residual_rates(workers))
 
     def rates(self, workers: int) -> Rates:
         trace = self._residual_rates(workers).sum(axis=0)

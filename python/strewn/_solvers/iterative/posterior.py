@@ -9,11 +9,11 @@ from strewn._data.observations import Pooled
 from strewn._fitting.scaled import own_smoothing
 from strewn._fitting.solver import Posterior, Rates, by_smoothing
 from strewn._solvers.basis import RadialBasis
-from strewn._solvers.dense.exact import kernel_rates
+from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 
 from .conjugate_gradients import Sites, System
 from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
-from .trials import Trials
+from .trials import Trials, smoothing_limits
 from .variance import CoarseModel, LocalModel
 
 _COVARIATE_TOL = 1e-6
@@ -98,6 +98,16 @@ class IterativePosterior(Posterior):
         if not self.nugget.any():
             return np.full(len(self.nugget), float(n))
         return np.maximum(n - self.nugget * self._traces(workers), unpenalised)
+
+    def left_out(self, workers: int) -> Floats:
+        """At a smoothing just heavy enough for local kriging to tell a leverage from 1."""
+        solver, rates = self._solver(workers), np.empty(self._coefficients.shape)
+        weights = np.maximum(self._pooled.relative_weights, LIGHTEST_WEIGHT)
+        least = max(0.1 * smoothing_limits(solver.sites)[0], 1e-11 * abs(self._basis.profile.at(np.zeros(1))[0]))
+        for shared, responses in by_smoothing(np.maximum(self.nugget, least)):
+            variance = _Variance(self._basis, solver.pooled, solver.sites, shared).at(self._pooled.rows, workers)
+            rates[:, responses] = (1 - variance * weights / shared)[:, None] / shared
+        return kernel_left_out(self._coefficients, weights, rates)
 
     def rates(self, workers: int) -> Rates:
         weights = np.maximum(self._pooled.relative_weights, LIGHTEST_WEIGHT)

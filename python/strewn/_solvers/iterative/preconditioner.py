@@ -129,7 +129,7 @@ class MultiscaleBasis:
         solve = solver_for_definite(sum(side.T @ side for side in sides))
 
         def eliminate(contrasts: list[Floats]) -> list[Floats]:
-            heights = solve(sum(side.T @ part for side, part in zip(sides, contrasts, strict=True)))
+            heights = solve(np.sum([side.T @ part for side, part in zip(sides, contrasts, strict=True)], axis=0))
             return [part - side @ heights for side, part in zip(sides, contrasts, strict=True)]
 
         stronger = copy.copy(self)

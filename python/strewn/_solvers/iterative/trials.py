@@ -78,7 +78,7 @@ class Trials:
         )
 
 
-def _smoothing_limits(sites: Sites) -> tuple[float, float, float]:
+def smoothing_limits(sites: Sites) -> tuple[float, float, float]:
     """Smoothings that all but interpolate, that give some tenth as many df as sites, and that leave only the trend."""
     weights, n = sites.weights, len(sites.weights)
     centred = sites.points - np.einsum("i,ia->a", weights, sites.points) / weights.sum()
@@ -97,7 +97,7 @@ def _smoothing_limits(sites: Sites) -> tuple[float, float, float]:
 
 
 def plan(sites: Sites, request: Request) -> Plan:
-    low, start, high = _smoothing_limits(sites)
+    low, start, high = smoothing_limits(sites)
     if request.rule == "df":
         low, high = max(1e-6 * low, 1e-17 * high), high * (1e16 if request.target == sites.null.shape[1] else 1e6)
     scan = len(sites.weights) <= _MOST_SITES_SCANNED

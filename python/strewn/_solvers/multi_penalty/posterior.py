@@ -10,7 +10,7 @@ from strewn._data.observations import Pooled
 from strewn._fitting.request import Request
 from strewn._fitting.scaled import require_finite
 from strewn._fitting.solver import Posterior, Rates
-from strewn._solvers.dense.exact import kernel_rates
+from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 from strewn._solvers.dense.factors import Factors
 from strewn._solvers.dense.regression import in_chunks
 
@@ -47,11 +47,16 @@ class _Exact:
     def df(self) -> float:
         return float(self.leverage(1).sum())
 
+    @lazy
+    def _coefficients(self) -> Floats:
+        return self._equations.solve(self._mix, Request("fixed", self._rho)).engine.coefficients
+
+    def left_out(self) -> Floats:
+        return kernel_left_out(self._coefficients, self._equations.problem.weights, self._residual_rates[:, None])
+
     def rates(self) -> Rates:
-        coefficients = self._equations.solve(self._mix, Request("fixed", self._rho)).engine.coefficients
-        norm, trace = kernel_rates(
-            coefficients, self._equations.problem.weights, self._residual_rates.sum(keepdims=True)
-        )
+        trace = self._residual_rates.sum(keepdims=True)
+        norm, trace = kernel_rates(self._coefficients, self._equations.problem.weights, trace)
         return Rates(self._unit * norm, self._unit * trace)
 
 
@@ -126,6 +131,10 @@ class PartsPosterior(Posterior):
 
     def df(self, workers: int) -> Floats:
         return np.array([response.df() for response in self._responses(workers)])
+
+    def left_out(self, workers: int) -> Floats | None:
+        found = [response.left_out() for response in self._responses(workers) if isinstance(response, _Exact)]
+        return np.hstack(found) if found else None
 
     def rates(self, workers: int) -> Rates | None:
         found = [response.rates() for response in self._responses(workers) if isinstance(response, _Exact)]
