@@ -12,6 +12,7 @@ module strewn_criterion
   type :: reduced_problem
     integer :: observations = 0, unpenalised = 0
     real(wp), allocatable :: diagonal(:), off_diagonal(:) !! of B, (m) each; the last off-diagonal entry is zero
+    logical :: is_diagonal = .false. !! which allows a quicker way
     real(wp), allocatable :: z(:)
     real(wp) :: constant = 0 !! the sum of squares that no smoothing can fit
     !> If so, B = X'X and z = X'y for a ridge regression, and `constant` is y'y.
@@ -47,9 +48,39 @@ contains
     type(reduced_problem), intent(inout) :: problem
     real(wp), intent(in) :: rho
     type(scores), intent(out) :: score
+    real(wp) :: log_determinant, trace, fit, length, deviance
+    integer :: m, free
+
+    m = size(problem%z)
+    if (problem%is_diagonal) then
+      call solve_diagonal(m, problem%diagonal, problem%z, rho, problem%x, fit, length, score%penalty, trace, &
+                          log_determinant)
+    else
+      call solve_tridiagonal(problem, rho, fit, length, score%penalty, trace, log_determinant)
+    end if
+    if (problem%normal_equations) then
+      score%penalty = length/rho**2
+      deviance = max(problem%constant - fit, 16*eps*problem%constant)
+      score%rss = max(deviance - length/rho, 16*eps*problem%constant)
+    else
+      deviance = problem%constant + rho*fit
+      score%rss = problem%constant + length
+    end if
+    free = problem%observations - problem%unpenalised
+    score%df = problem%unpenalised + (m - trace)
+    score%spare = (free - m) + trace
+    score%gcv = problem%observations*score%rss/max(score%spare**2, tiny(rho))
+    score%gml = log(max(deviance, tiny(rho))) + log_determinant/max(free, 1)
+  end subroutine evaluate
+
+  !> Sets x, and gives z'x, |rho x|**2, x'Bx, and the trace of the inverse and the determinant of I + B/rho.
+  pure subroutine solve_tridiagonal(problem, rho, fit, length, penalty, trace, log_determinant)
+    type(reduced_problem), intent(inout) :: problem
+    real(wp), intent(in) :: rho
+    real(wp), intent(out) :: fit, length, penalty, trace, log_determinant
     real(wp), parameter :: safe = 1.0e100_wp
-    real(wp) :: pivot, link, carried, product, log_determinant, entry, trace, next, fit, length, deviance
-    integer :: i, m, free
+    real(wp) :: pivot, link, carried, product, entry, next
+    integer :: i, m
 
     m = size(problem%z)
     associate (d => problem%diagonal, e => problem%off_diagonal, x => problem%x, inverse => problem%inverse_pivots)
@@ -79,32 +110,47 @@ contains
       entry = 0
       trace = 0
       length = 0
-      score%penalty = 0
+      penalty = 0
       do i = m, 1, -1
         link = e(i)*inverse(i)
         x(i) = x(i) - link*next
-        score%penalty = score%penalty + x(i)*(d(i)*x(i) + 2*e(i)*next)
+        penalty = penalty + x(i)*(d(i)*x(i) + 2*e(i)*next)
         next = x(i)
         length = length + (rho*next)**2
         entry = rho*inverse(i) + link**2*entry
         trace = trace + entry
       end do
     end associate
+  end subroutine solve_tridiagonal
 
-    if (problem%normal_equations) then
-      score%penalty = length/rho**2
-      deviance = max(problem%constant - fit, 16*eps*problem%constant)
-      score%rss = max(deviance - length/rho, 16*eps*problem%constant)
-    else
-      deviance = problem%constant + rho*fit
-      score%rss = problem%constant + length
-    end if
-    free = problem%observations - problem%unpenalised
-    score%df = problem%unpenalised + (m - trace)
-    score%spare = (free - m) + trace
-    score%gcv = problem%observations*score%rss/max(score%spare**2, tiny(rho))
-    score%gml = log(max(deviance, tiny(rho))) + log_determinant/max(free, 1)
-  end subroutine evaluate
+  !> The same, where no step waits for the one before.
+  pure subroutine solve_diagonal(m, d, z, rho, x, fit, length, penalty, trace, log_determinant)
+    integer, intent(in) :: m
+    real(wp), intent(in) :: d(m), z(m), rho
+    real(wp), intent(out) :: x(m), fit, length, penalty, trace, log_determinant
+    integer, parameter :: run = 16 !! of factors, each at least eps, whose product cannot underflow
+    real(wp) :: inverse
+    integer :: i
+
+    fit = 0
+    length = 0
+    penalty = 0
+    trace = 0
+    !$omp simd reduction(+:fit, length, penalty, trace) private(inverse)
+    do i = 1, m
+      inverse = 1/(d(i) + rho)
+      fit = fit + z(i)**2*inverse
+      length = length + (rho*inverse*z(i))**2
+      penalty = penalty + d(i)*(inverse*z(i))**2
+      trace = trace + rho*inverse
+      x(i) = inverse
+    end do
+    log_determinant = 0
+    do i = 1, m, run
+      log_determinant = log_determinant - log(product(rho*x(i:min(i + run - 1, m))))
+    end do
+    x = x*z
+  end subroutine solve_diagonal
 
   !> The least and greatest eigenvalues of B, by bisection: a few Sturm sequences, not the whole spectrum.
   pure subroutine eigenvalue_range(problem, least, greatest)

@@ -9,6 +9,7 @@ module strewn_penalised_fit
   use strewn_dense_factors, only: cholesky, diagonal_size
   use strewn_lapack, only: dgemm, dpotrs, dtrmm
   use strewn_null_space, only: reflection, factor_columns, rotate, rotate_symmetric, solve_triangle
+  use strewn_posterior, only: whiten_by_eigenvectors, apply_whitener
   use strewn_status, only: status_ok, status_no_memory
   implicit none
   private
@@ -20,6 +21,7 @@ module strewn_penalised_fit
     real(wp) :: jitter = 0 !! the least rho for a factorisation, as a share of the matrix's norm
     integer :: observations = 0, unpenalised = 0
     logical :: normal_equations = .false. !! see reduced_problem
+    logical :: by_eigenvectors = .false. !! a search leaves the matrix as whiten_by_eigenvectors does
   end type fit_request
 
   type :: fit_outcome
@@ -59,7 +61,7 @@ contains
     end associate
   end subroutine recover_coefficients
 
-  subroutine penalised_fit(n, h, k, a, terms, y, constant, request, beta, outcome, curve, monitor, status)
+  subroutine penalised_fit(n, h, k, a, terms, y, constant, request, beta, outcome, curve, spectrum, monitor, status)
     integer, intent(in) :: n, h, k
     real(wp), intent(inout) :: a(n, n) !! the lower triangle of K; destroyed
     real(wp), intent(in) :: terms(n, h) !! of full rank
@@ -69,6 +71,7 @@ contains
     real(wp), intent(out) :: beta(h, k)
     type(fit_outcome), intent(out) :: outcome(k)
     real(wp), intent(out) :: curve(:, :, :) !! (points, 3, k); zeros without a search
+    real(wp), intent(out) :: spectrum(n - h) !! if the search is by eigenvectors
     real(wp), intent(inout), volatile :: monitor(2)
     integer, intent(out) :: status
     type(reflection) :: q
@@ -77,6 +80,7 @@ contains
     integer :: corner
 
     curve = 0
+    spectrum = 0
     allocate (z(n - h, k), stat=status)
     if (status /= 0) status = status_no_memory
     if (status == status_ok) call separate_null_space(terms, a, q, status)
@@ -89,6 +93,8 @@ contains
       call solve_fixed(n - h, k, a(corner, corner), n, max(request%target, request%jitter*norm), z, outcome, &
                        monitor, status)
       outcome%rho = request%target
+    else if (request%by_eigenvectors .and. n > h) then
+      call search_spectrum(n, h, k, a, norm, z, constant, request, outcome, curve, spectrum, status)
     else
       call search_and_solve(n - h, k, a(corner, corner), n, norm, z, constant, request, outcome, curve, monitor, status)
     end if
@@ -142,7 +148,6 @@ contains
     integer, intent(out) :: status
     type(band_form) :: form
     type(reduced_problem) :: problem
-    type(scores) :: score
     real(wp), allocatable :: reduced(:, :)
     real(wp) :: lowest, limits(2)
     integer :: j
@@ -154,24 +159,64 @@ contains
     if (status /= 0) status = status_no_memory
     if (status == status_ok) call tridiagonalise(form, problem%diagonal, problem%off_diagonal, reduced, monitor, status)
     if (status == status_ok) call search_limits(problem, norm, lowest, limits, status)
-    problem%normal_equations = request%normal_equations
     do j = 1, k
       if (status /= status_ok) return
-      problem%z(:) = reduced(:, j)
-      problem%constant = constant(j)
-      associate (rho => outcome(j)%rho, at_limit => outcome(j)%at_limit)
-        call choose_smoothing(problem, request%rule, request%target, lowest, limits, rho, at_limit, curve(:, :, j))
-        ! Data that are all trend take the heaviest smoothing, and that is no cause for a warning.
-        if (request%rule /= rule_df .and. .not. any(abs(problem%z) > 0)) then
-          rho = 10**limits(2)
-          at_limit = 0
-        end if
-        call evaluate(problem, rho, score)
-        call solve_band(form, rho, z(:, j), status)
-      end associate
-      outcome(j)%df = score%df
-      outcome(j)%penalty = max(0.0_wp, score%penalty)
+      call choose_one(problem, reduced(:, j), constant(j), request, lowest, limits, outcome(j), curve(:, :, j))
+      call solve_band(form, outcome(j)%rho, z(:, j), status)
     end do
     if (status == status_ok) call leave_band_basis(form, b, stride, k, z, status)
   end subroutine search_and_solve
+
+  !> The same from B's eigenvectors, which many responses repay.
+  subroutine search_spectrum(n, h, k, a, norm, z, constant, request, outcome, curve, spectrum, status)
+    integer, intent(in) :: n, h, k
+    real(wp), intent(inout) :: a(n, n), z(n - h, k)
+    real(wp), intent(in) :: norm, constant(k)
+    type(fit_request), intent(in) :: request
+    type(fit_outcome), intent(inout) :: outcome(k)
+    real(wp), intent(inout) :: curve(:, :, :)
+    real(wp), intent(out) :: spectrum(n - h)
+    integer, intent(out) :: status
+    type(reduced_problem) :: problem
+    real(wp), allocatable :: rotated(:, :)
+    real(wp) :: lowest, limits(2)
+    integer :: j
+
+    allocate (rotated(n, k), source=0.0_wp, stat=status)
+    if (status /= 0) status = status_no_memory
+    if (status == status_ok) call whiten_by_eigenvectors(n, h, a, spectrum, status)
+    if (status == status_ok) call prepare_problem(problem, n - h, request%observations, request%unpenalised, status)
+    if (status /= status_ok) return
+    problem%is_diagonal = .true.
+    problem%diagonal(:) = spectrum
+    rotated(h + 1:, :) = z
+    call search_limits(problem, norm, lowest, limits, status)
+    if (status == status_ok) call apply_whitener(n, h, a, .false., "N", k, rotated, status)
+    if (status /= status_ok) return
+    do j = 1, k
+      call choose_one(problem, rotated(h + 1:, j), constant(j), request, lowest, limits, outcome(j), curve(:, :, j))
+      rotated(h + 1:, j) = problem%x
+    end do
+    call apply_whitener(n, h, a, .false., "T", k, rotated, status)
+    z = rotated(h + 1:, :)
+  end subroutine search_spectrum
+
+  pure subroutine choose_one(problem, z, constant, request, lowest, limits, outcome, curve)
+    type(reduced_problem), intent(inout) :: problem
+    real(wp), intent(in) :: z(:), constant, lowest, limits(2)
+    type(fit_request), intent(in) :: request
+    type(fit_outcome), intent(out) :: outcome
+    real(wp), intent(out) :: curve(:, :)
+    type(scores) :: score
+
+    problem%z(:) = z
+    problem%constant = constant
+    problem%normal_equations = request%normal_equations
+    call choose_smoothing(problem, request%rule, request%target, lowest, limits, outcome%rho, outcome%at_limit, curve)
+    ! Data that are all trend take the heaviest smoothing, and that is no cause for a warning.
+    if (request%rule /= rule_df .and. .not. any(abs(z) > 0)) outcome = fit_outcome(rho=10**limits(2))
+    call evaluate(problem, outcome%rho, score)
+    outcome%df = score%df
+    outcome%penalty = max(0.0_wp, score%penalty)
+  end subroutine choose_one
 end module strewn_penalised_fit

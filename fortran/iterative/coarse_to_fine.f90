@@ -8,7 +8,7 @@ module strewn_coarse_to_fine
   public :: rank_sites, earliest_in_boxes, best_neighbours
 
   integer, parameter :: box_rows = 4 !! the first of the quadtree's
-  integer, parameter :: most_neighbours = 64
+  integer, parameter :: most_neighbours = 128
 
 contains
 

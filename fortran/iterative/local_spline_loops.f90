@@ -9,7 +9,7 @@ module strewn_local_spline_loops
   use strewn_stationary_loops, only: radial_profile
   implicit none
   private
-  public :: local_spline
+  public :: local_spline, choose_simplex, dual_basis
 
   integer, parameter :: most = 64 !! sites
   integer, parameter :: tall = most + 12 !! rows: the sites, the point's functionals, and the rest of a vector

@@ -44,6 +44,7 @@ CASES = {
     "thin-plate-iterative-estimates": lambda: thin_plate(
         *scattered(800, noise=0.1), smoothing=1e-6, solver="iterative"
     ),
+    "thin-plate-iterative-patches": lambda: thin_plate(*scattered(2100), smoothing=0, solver="iterative"),
     "thin-plate-knots": lambda: thin_plate(knots=PLANE[:15], df=10),
     "thin-plate-adaptive": lambda: thin_plate(knots="adaptive"),
     "natural-cholesky": lambda: strewn.NaturalNeighborSpline(df=12, solver="cholesky").fit(PLANE, TWO),

@@ -36,6 +36,20 @@ def test_every_method(strewn_command, method):
     np.testing.assert_allclose(model.predict(cobar()[0]), cobar()[1], rtol=1e-6)
 
 
+@pytest.mark.parametrize(("span", "sphere"), [(80, True), (2, False)])
+def test_auto_takes_wide_longitudes_and_latitudes_to_the_sphere(strewn_command, span, sphere):
+    sites, values = scattered(60, noise=0.1)
+    np.savetxt("t.csv", np.column_stack([span * sites, values]), delimiter=",", header="lon,lat,t", comments="")
+    run = strewn_command("grid t.csv --method auto --shape 5 --std -o a.csv --save-model m.npz")
+    assert run.status == 0 and "held-out error" in run.out and strewn.load("m.npz").sphere == sphere
+    assert re.search(r"^  \d +auto ", strewn_command("compare t.csv --folds 2").out, re.MULTILINE)
+
+
+def test_a_doubtful_smoothing_names_auto_first(strewn_command):
+    np.savetxt("t.csv", np.column_stack(scattered(60)), delimiter=",", header="x,y,t", comments="")
+    assert "correlated errors, use --method auto, or set --df" in strewn_command("grid t.csv --shape 5 -o a.csv").err
+
+
 def test_settings_reach_the_model(strewn_command):
     strewn_command("grid cobar.csv -o a.csv --shape 2 --df 9 --scale 2,1 --weights ore3 --save-model m.npz")
     expected = strewn.ThinPlateSpline(df=9, scale=[2, 1]).fit(*cobar(), cobar("ore3")[1])

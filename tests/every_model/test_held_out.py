@@ -18,7 +18,7 @@ INNER = np.argsort(np.abs(X - 0.5).max(axis=1))[:3]
 @every_model("smoothing", "df")
 @pytest.mark.parametrize("df", [15, 50])
 def test_loo_residuals_are_those_of_fits_that_all_but_ignore_a_row(entry, df):
-    if df == 50 and "interpolation" in entry.lacks:
+    if df == 50 and ("interpolation" in entry.lacks or entry.name == "anova"):  # whose parts' mix would be unknown
         df = 30
     model = entry.fit(X, Y, W, df=df)
     # A row of no weight would take its knot, tile or kernel with it. An interpolant is the limit of light smoothing.
@@ -28,7 +28,8 @@ def test_loo_residuals_are_those_of_fits_that_all_but_ignore_a_row(entry, df):
     same |= {"kernel": model.kernel_} if entry.kind == "KernelSpline" else {}
     for row in INNER:
         without = entry.fit(X, Y, np.where(np.arange(50) == row, 1e-11, W), **same)
-        assert model.loo_residuals_[row] == pytest.approx(Y[row] - without.fitted_[row], rel=5e-3, abs=1e-4)
+        share = 0.02 if model.solver_ == "iterative" else 5e-3  # it only estimates them
+        assert model.loo_residuals_[row] == pytest.approx(Y[row] - without.fitted_[row], rel=share, abs=1e-4)
 
 
 def test_loo_residuals_of_replicates_winds_and_counts():

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import strewn
-from iterative.layouts import LAYOUTS, clustered, gap, inside, uniform
+from iterative.layouts import LAYOUTS, gap, inside, uniform
 from samples import scattered, wave
 from scipy.linalg import lu_factor, lu_solve
 from strewn import InputError, SolverError, ThinPlateSpline, TooLargeError
@@ -36,9 +36,9 @@ def test_agreement_with_the_dense_solver_on_3000_sites(layout):
     (found, errors), (expected, exact_errors) = model.predict(points, True), exact.predict(points, True)
     assert gap(found, expected) < 1e-5
     assert exact.gcv_ < 1.005 * dense().fit(sites, values).gcv_
-    assert abs(np.median(errors / exact_errors) - 1) < (0.032 if layout is clustered else 0.01)
-    assert errors == pytest.approx(exact_errors, rel=0.15)
-    assert model.leverage_ == pytest.approx(exact.leverage_, rel=0.2)
+    assert abs(np.median(errors / exact_errors) - 1) < 0.01
+    assert errors == pytest.approx(exact_errors, rel=0.06)
+    assert model.leverage_ == pytest.approx(exact.leverage_, rel=0.12)
     assert model.leverage_.sum() == pytest.approx(model.df_)
     assert model.df_ == pytest.approx(exact.df_, rel=0.03)
 

@@ -44,9 +44,16 @@ def pivoted_cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, Ints, in
     return factor, pivots - 1, rank
 
 
-def triangle_gram(triangle: Floats) -> Floats:
-    """The lower triangle of ``triangle.T @ triangle``, for a lower triangle, in a copy of it."""
-    gram = triangle.copy(order="F")
+def fill_upper(lower: Floats, block: int = 128) -> None:
+    for first in range(0, len(lower), block):
+        here, below = slice(first, first + block), slice(first + block, None)
+        lower[here, here] = np.tril(lower[here, here]) + np.tril(lower[here, here], -1).T
+        lower[here, below] = lower[below, here].T
+
+
+def triangle_gram(triangle: Floats, *, in_place: bool = False) -> Floats:
+    """The lower triangle of ``triangle.T @ triangle``, for a lower triangle."""
+    gram = triangle if in_place else triangle.copy(order="F")
     if gram.size:
         core.symmetric_triangle_gram(gram)
     return gram

@@ -9,7 +9,7 @@ from strewn._base.caching import lazy
 from strewn._base.native import core
 from strewn._base.types import Floats
 from strewn._data.frame import Frame
-from strewn._solvers.basis import Operator, RadialBasis
+from strewn._solvers.basis import Geometry, Operator, RadialBasis
 from strewn._solvers.profile import Profile
 
 from .fast_sum import RadialOperator
@@ -53,7 +53,15 @@ class ThinPlateBasis(RadialBasis, tag="thin-plate-basis"):
         return self.frame.inward(points[:, : self.dimension])
 
     def kernel(self, centres: Floats, points: Floats) -> Floats:
-        return core.thin_plate_columns(self.positions(centres), self.positions(points).T, self.order)
+        return self._between(self.positions(centres), self.positions(points))
+
+    def _between(self, centres: Floats, points: Floats) -> Floats:
+        return core.thin_plate_columns(centres, points.T, self.order)
+
+    def geometry(self, sites: Floats) -> Geometry | None:
+        return (
+            Geometry(self.positions(sites), self.positions, self._between, self.null) if self.dimension <= 3 else None
+        )
 
     def constraints(self, centres: Floats) -> Floats:
         return self.monomials.at(self.positions(centres))

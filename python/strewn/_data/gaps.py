@@ -35,18 +35,18 @@ def unit_rows(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
-def _tree(sites: Floats) -> Any:
+def site_tree(sites: Floats) -> Any:
     from scipy.spatial import cKDTree
 
     return cKDTree(sites, balanced_tree=False, compact_nodes=False)
 
 
 def nearest_distances(sites: Floats, points: Floats, nth: int = 1) -> Floats:
-    return _tree(sites).query(points, [nth])[0][:, 0]
+    return site_tree(sites).query(points, [nth])[0][:, 0]
 
 
 def nearest_sites(sites: Floats, points: Floats) -> Ints:
-    return _tree(sites).query(points)[1]
+    return site_tree(sites).query(points)[1]
 
 
 class Gaps(NamedTuple):
@@ -59,7 +59,7 @@ class Gaps(NamedTuple):
 
 def sample_gaps(sites: Floats, count: int, random: np.random.Generator, globe: Floats | None = None) -> Gaps:
     """The deepest twentieth are cut down to the next, since few would map so far from the data."""
-    tree, points = _tree(sites), points_among(sites, count, random, globe)
+    tree, points = site_tree(sites), points_among(sites, count, random, globe)
     depths, nearest = tree.query(points)
     touched = sites[nearest]
     directions = unit_rows(points - touched)

@@ -1,9 +1,11 @@
 """A kernel and its unpenalised functions: all that a solver needs to know of a spline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import blas
 
 from strewn._base.records import Record
 from strewn._base.threads import map_ranges
@@ -12,6 +14,16 @@ from strewn._base.types import Floats, Ints
 from .profile import Profile
 
 BLOCK_ENTRIES = 1 << 17  # of a kernel matrix at a time: a megabyte
+_MANY_COLUMNS, _MOST_CENTRES = 48, 5000
+
+
+class Geometry(NamedTuple):
+    """A kernel of distance alone, in up to three coordinates."""
+
+    sites: Floats  # in those coordinates
+    embed: Callable[[Floats], Floats]  # from rows to them
+    between: Callable[[Floats, Floats], Floats]  # the kernel there, in Fortran order
+    null: Callable[[Floats], Floats]  # of rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,10 @@ class Basis(Record):
         """Coordinates in which knots are to be evenly spread."""
         return points
 
+    def geometry(self, sites: Floats) -> Geometry | None:
+        """None for any other kernel."""
+        return None
+
     def why_dependent(self, column: int) -> str:
         """The error for an unpenalised function that is a combination of those before it."""
         return "the unpenalised functions are linearly dependent at these sites"
@@ -58,6 +74,19 @@ class Basis(Record):
             np.einsum("ij,ik->jk", self.kernel(centres, points[rows]), coefficients, out=sums[rows])
 
         map_ranges(work, len(points), max(8, BLOCK_ENTRIES // len(centres)), workers)
+        return sums
+
+    def many_sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
+        """The same, but by the BLAS if there are so many columns that it is quicker than any fast sum."""
+        n, k = coefficients.shape
+        if k < _MANY_COLUMNS or n > _MOST_CENTRES:
+            return self.sums(centres, coefficients, points, workers)
+        sums, columns = np.empty((len(points), k)), np.asfortranarray(coefficients)
+
+        def work(rows: slice) -> None:
+            sums[rows] = blas.dgemm(1, columns, self.matrix(centres, points[rows], workers), trans_a=True).T
+
+        map_ranges(work, len(points), 32 * BLOCK_ENTRIES // n, 1)
         return sums
 
     def matrix(self, centres: Floats, points: Floats | None, workers: int) -> Floats:
@@ -87,7 +116,7 @@ class SiteKernel:
         return self._basis.matrix(self._sites, None, self._workers)
 
     def times(self, coefficients: Floats) -> Floats:
-        return self._basis.sums(self._sites, coefficients, self._sites, self._workers)
+        return self._basis.many_sums(self._sites, coefficients, self._sites, self._workers)
 
 
 class Operator(Protocol):

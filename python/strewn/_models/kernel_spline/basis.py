@@ -15,7 +15,7 @@ from strewn._bases.radial_sums import radial_sums
 from strewn._bases.stationary import Metric
 from strewn._data.frame import Frame
 from strewn._data.globe import by_degrees, unit_vectors
-from strewn._solvers.basis import Operator, RadialBasis
+from strewn._solvers.basis import Geometry, Operator, RadialBasis
 from strewn._solvers.profile import Profile
 from strewn.kernels import Gaussian, Matern, Multiquadric, Power, Tension
 
@@ -87,6 +87,11 @@ class GeneralBasis(RadialBasis, tag="kernel-basis"):
 
     def operator(self, sites: Floats, reserved_bytes: float, workers: int) -> Operator:
         return RadialOperator(self.profile, self.embed(sites), workers)
+
+    def geometry(self, sites: Floats) -> Geometry | None:
+        if not is_supplied(self.function) or len(self.frame.centre) > 3:
+            return None
+        return Geometry(self.embed(sites), self.embed, self.profile.between, self.null)
 
     def kernel(self, centres: Floats, points: Floats) -> Floats:
         if is_supplied(self.function):

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strewn._base import symmetric
 from strewn._base.errors import InputError, SolverError
+from strewn._base.memory import available_bytes
 from strewn._base.native import NOT_DEFINITE, check, core
 from strewn._base.progress import run_monitored
 from strewn._base.types import Floats
@@ -17,9 +19,12 @@ from strewn._fitting.request import Choice, Request, Search
 # Makes a new Fortran-ordered kernel matrix, which the engine overwrites. Only its lower triangle is read.
 MatrixMaker = Callable[[], Floats]
 
+Whitened = tuple[Floats, Floats]
+
 _RULES = {"fixed": 0, "df": -1}  # as in fortran/gcv/choice.f90; a criterion has its own code
 _TRIALS = 120
 _LONG_FROM = 1000
+_FEWEST_FOR_EIGENVECTORS, _SITES_A_RESPONSE = 8, 40  # responses, and their share of the sites, that repay eigenvectors
 # Rounding can make a sound matrix indefinite; these shares of its norm are added in turn.
 _JITTERS = (0.0, 2e-16, 3e-15, 5e-14)
 
@@ -36,6 +41,7 @@ class DenseFit(NamedTuple):
     null: Floats  # (h, k)
     roughness: Floats  # (k,)
     choice: Choice
+    whitened: Whitened | None = None  # with eigenvalues, if the search found them
 
 
 def weighted_matrix(make_matrix: MatrixMaker, roots: Floats) -> Floats:
@@ -65,28 +71,38 @@ def solve(
     roots = np.ones(n) if request.interpolates else np.sqrt(weights)  # they cannot matter, and would cost accuracy
     rule = _RULES[request.rule] if request.criterion is None else request.criterion.code
 
+    fixed = request.rule == "fixed"
+    spectral = not fixed and values.shape[1] >= max(_FEWEST_FOR_EIGENVECTORS, n / _SITES_A_RESPONSE)
+    spectral = spectral and h < n <= symmetric.MOST_EIGENVECTORS and 32.0 * n * n < available_bytes()
+
     def attempt(jitter: float, monitor: Floats) -> tuple:
+        matrix = weighted_matrix(make_matrix, roots)
         coefficients = np.asfortranarray(roots[:, None] * values)  # the engine overwrites the data
-        return coefficients, *core.engine_fit(
-            a=weighted_matrix(make_matrix, roots),
-            unpenalised_columns=roots[:, None] * null,
-            y=coefficients,
-            constant=scatter,
-            rule=rule,
-            goal=request.target,
-            jitter=jitter,
-            observations=count,
-            unpenalised=h + (ridge_unpenalised or 0),
-            normal_equations=ridge_unpenalised is not None,
-            trials=_TRIALS,
-            monitor=monitor,
+        return (
+            matrix,
+            coefficients,
+            *core.engine_fit(
+                a=matrix,
+                unpenalised_columns=roots[:, None] * null,
+                y=coefficients,
+                constant=scatter,
+                rule=rule,
+                goal=request.target,
+                jitter=jitter,
+                observations=count,
+                unpenalised=h + (ridge_unpenalised or 0),
+                normal_equations=ridge_unpenalised is not None,
+                by_eigenvectors=spectral,
+                trials=_TRIALS,
+                monitor=monitor,
+            ),
         )
 
-    fixed = request.rule == "fixed"
-    coefficients, trend, smoothing, df, roughness, at_limit, curve = _with_jitter(attempt, n, "fitting", retry=fixed)
+    found = _with_jitter(attempt, n, "fitting", retry=fixed)
+    matrix, coefficients, trend, smoothing, df, roughness, at_limit, curve, spectrum = found
     search = Search(request.rule, curve[:, 0], curve[:, 1], curve[:, 2], at_limit)
     choice = Choice(smoothing) if fixed else Choice(smoothing, df, search)
-    return DenseFit(roots[:, None] * coefficients, trend, roughness, choice)
+    return DenseFit(roots[:, None] * coefficients, trend, roughness, choice, (matrix, spectrum) if spectral else None)
 
 
 def _with_jitter(attempt: Callable[[float, Floats], tuple], n: int, task: str, *, retry: bool = True) -> list:
@@ -99,7 +115,7 @@ def _with_jitter(attempt: Callable[[float, Floats], tuple], n: int, task: str, *
     raise NotDefiniteError
 
 
-def whiten(make_matrix: MatrixMaker, null: Floats, smoothing: float | None) -> tuple[Floats, Floats]:
+def whiten(make_matrix: MatrixMaker, null: Floats, smoothing: float | None) -> Whitened:
     """The matrix of fortran/gcv/posterior.f90: triangular for one smoothing, or for None with its eigenvalues."""
     if len(null) < null.shape[1]:
         raise InputError(f"too few distinct sites for the {null.shape[1]} unpenalised terms")

@@ -17,7 +17,7 @@ from strewn._solvers.independence import require_independent
 
 from . import engine
 from .factors import Factors
-from .regression import in_chunks
+from .variance_tree import variances_at
 
 RESIDUAL_TOLERANCE = 1e-5  # of the data's range
 BYTES_AN_ENTRY = 8.4
@@ -38,6 +38,10 @@ class DenseEquations:
             return self._solution(self._chosen)
         (shared,) = np.unique(smoothing)
         return self._solution(self._run(Request("fixed", float(shared))))
+
+    @property
+    def whitened(self) -> engine.Whitened | None:
+        return self._chosen and self._chosen.whitened
 
     def _run(self, request: Request) -> engine.DenseFit:
         raise NotImplementedError
@@ -112,6 +116,8 @@ def kernel_left_out(coefficients: Floats, weights: Floats, rates: Floats) -> Flo
 
 
 class ExactPosterior(Posterior):
+    whitened: engine.Whitened | None = None  # which a fit may hand on
+
     def __init__(self, basis: Basis, pooled: Pooled, smoothing: Floats, coefficients: Floats) -> None:
         self._basis, self._pooled, self._coefficients = basis, pooled, coefficients
         self.heaviest, self.nugget = pooled.heaviest, own_smoothing(smoothing, basis.unit, pooled.heaviest)
@@ -119,8 +125,8 @@ class ExactPosterior(Posterior):
     @once
     def factors(self, workers: int) -> Factors:
         basis, pooled = self._basis, self._pooled
-        null = basis.null(pooled.rows)
-        return Factors(lambda: basis.matrix(pooled.sites, None, workers), null, pooled.relative_weights, self.nugget)
+        problem = basis.null(pooled.rows), pooled.relative_weights, self.nugget
+        return Factors(lambda: basis.matrix(pooled.sites, None, workers), *problem, self.whitened)
 
     def variance(self, points: Floats, workers: int) -> Floats:
         basis, sites, factors = self._basis, self._pooled.sites, self.factors(workers)
@@ -129,7 +135,7 @@ class ExactPosterior(Posterior):
             explained = factors.explained(basis.matrix(sites, part, workers), basis.null(part))
             return basis.diagonal(part)[:, None] - explained
 
-        return in_chunks(at, points, len(sites))
+        return variances_at(points, factors, basis.geometry(sites), at, workers)
 
     def leverage(self, workers: int) -> Floats:
         if not self.nugget.any():

@@ -1,7 +1,7 @@
 """The fitted surface of any spline that is a kernel and a null space."""
 
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class KernelSurface(SmoothSurface):
         return ExactPosterior(self.basis, self.pooled, self.smoothing, self.kernel_coefficients)
 
     def values(self, points: Floats, workers: int) -> Floats:
-        values = self.basis.sums(self.centres, self.kernel_coefficients, points, workers)
+        values = self.basis.many_sums(self.centres, self.kernel_coefficients, points, workers)
 
         def add_trend(chunk: slice) -> None:
             values[chunk] += np.einsum("ih,hk->ik", self.basis.null(points[chunk]), self.null_coefficients)
@@ -79,7 +79,11 @@ def fit_kernel_surface(
         require_independent(basis, basis.null(pooled.rows))
         centres = choose_knots(knots, basis, pooled, workers)
     if centres is None:
-        return kind.of(data, road.fit(ExactSolver(basis, pooled, workers, remedy), request), basis, pooled.sites)
+        exact = road.fit(ExactSolver(basis, pooled, workers, remedy), request)
+        surface = kind.of(data, exact, basis, pooled.sites)
+        if exact.equations.whitened and np.isfinite(exact.smoothing).all():
+            cast(ExactPosterior, surface.posterior).whitened = exact.equations.whitened
+        return surface
     fit = road.fit(KnotSolver(basis, centres, pooled, workers), request)
     surface = kind.of(data, fit, basis, centres)
     remember(surface.posterior, equations=(fit.equations.features, fit.equations.regression))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strewn._base.native import core
+from strewn._base.caching import lazy
+from strewn._base.native import check, core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._data.box_tree import BoxTree
@@ -54,8 +55,8 @@ def reference_simplex(sites: Floats, count: int) -> Ints:
 
 def _in_space(points: Floats) -> Floats:
     """With three coordinates, as the compiled routines take them."""
-    padded = np.zeros((len(points), 3))
-    padded[:, : points.shape[1]] = points
+    padded = np.zeros((*points.shape[:-1], 3))
+    padded[..., : points.shape[-1]] = points
     return padded
 
 
@@ -140,6 +141,10 @@ class Hierarchy:
         step = np.median(spacings) + 1e-13 * tree.widths[0]
         self._kernel = (int(field.profile.family), field.profile.tables.T, field.bending(step) / (2 * np.pi * step**2))
 
+    @lazy
+    def _ones(self) -> Floats:
+        return np.ones(len(self.totals) + len(self._tree.boxes))
+
     def voids(self) -> Floats:
         return self._tree.voids()
 
@@ -176,3 +181,12 @@ class Hierarchy:
 
         map_ranges(work, m, 1024, workers)
         return columns, weights, variances
+
+    def krige_patches(
+        self, probes: Floats, counts: tuple[int, int], points: Floats, starts: Ints, members: Ints, variances: Floats
+    ) -> None:
+        """For each patch's run of ``members``, fill in the variances given so many sites: the nearest to its first
+        probe, and the best neighbours of each other one."""
+        own = *self._kernel, *self._geometry, *self._search, self.nuggets, self._ones
+        asked = _in_space(probes).T, *counts, points.T, starts, members
+        check(core.variance_patches(*own, *asked, variances), "finding standard errors")

@@ -14,7 +14,7 @@ from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 from .conjugate_gradients import Sites, System
 from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
 from .trials import Trials, smoothing_limits
-from .variance import CoarseModel, LocalModel
+from .variance import CoarseModel, LocalModel, PointwiseModel
 
 _COVARIATE_TOL = 1e-6
 _MATCHING_STEPS = 8  # of Newton's method, to make the leverages add up to the df
@@ -23,11 +23,12 @@ _MATCHING_STEPS = 8  # of Newton's method, to make the leverages add up to the d
 class _Variance:
     """The posterior variance at one smoothing, in units in which that of an observation is smoothing/weight."""
 
-    def __init__(self, basis: RadialBasis, pooled: Pooled, sites: Sites, smoothing: float) -> None:
+    def __init__(self, basis: RadialBasis, pooled: Pooled, sites: Sites, smoothing: float, blended: bool) -> None:
         """``pooled`` is in the order of ``sites``."""
         self._basis, self._centres, self._field, self._further = basis, pooled.sites, sites.field, sites.further
         arguments = (sites.field, sites.points, sites.weights, smoothing)
-        self._model = CoarseModel.if_small(*arguments) or LocalModel(*arguments)
+        model = CoarseModel.if_small(*arguments) or (CoarseModel.if_moderate(*arguments) if blended else None)
+        self._model = model or (LocalModel if blended else PointwiseModel)(*arguments)
         self._kernel = sites.null[:, sites.further]
         if self._kernel.size:
             # The error of further terms' coefficients acts through what a spline leaves of those terms.
@@ -41,10 +42,8 @@ class _Variance:
             self._covariance = np.linalg.inv(np.einsum("ai,bi->ab", rough, state.coefficients))
 
     def at(self, points: Floats, workers: int) -> Floats:
-        basis, variance = self._basis, np.empty(len(points))
-
-        def own(chunk: slice) -> None:
-            variance[chunk] = self._model.variances(basis.embed(points[chunk]))
+        basis = self._basis
+        variance = self._model.variances(basis.embed(points), workers)
 
         def of_further_terms(chunk: slice) -> None:
             part = points[chunk]
@@ -52,8 +51,6 @@ class _Variance:
             left -= np.einsum("ih,hc->ic", self._field.null(basis.embed(part)), self._plane)
             variance[chunk] += np.einsum("ia,ab,ib->i", left, self._covariance, left)
 
-        # The coarse model runs on the BLAS, which has its own threads.
-        map_ranges(own, len(points), 1024, workers if isinstance(self._model, LocalModel) else 1)
         if self._kernel.size:
             map_ranges(of_further_terms, len(points), 1 << 20, 1)
         return variance
@@ -69,8 +66,9 @@ class IterativePosterior(Posterior):
         smoothing: Floats,
         coefficients: Floats,
         known_df: Floats | None,
+        blended: bool,
     ) -> None:
-        self._basis, self._pooled = basis, pooled
+        self._basis, self._pooled, self._blended = basis, pooled, blended
         self._coefficients, self._known_df, self.heaviest = coefficients, known_df, pooled.heaviest
         self.nugget = np.minimum(own_smoothing(smoothing, basis.unit, pooled.heaviest), HEAVIEST_SMOOTHING)
 
@@ -105,7 +103,7 @@ class IterativePosterior(Posterior):
         weights = np.maximum(self._pooled.relative_weights, LIGHTEST_WEIGHT)
         least = max(0.1 * smoothing_limits(solver.sites)[0], 1e-11 * abs(self._basis.profile.at(np.zeros(1))[0]))
         for shared, responses in by_smoothing(np.maximum(self.nugget, least)):
-            variance = _Variance(self._basis, solver.pooled, solver.sites, shared).at(self._pooled.rows, workers)
+            variance = _Variance(self._basis, solver.pooled, solver.sites, shared, False).at(self._pooled.rows, workers)
             rates[:, responses] = (1 - variance * weights / shared)[:, None] / shared
         return kernel_left_out(self._coefficients, weights, rates)
 
@@ -131,4 +129,5 @@ class IterativePosterior(Posterior):
     @once
     def _variances(self, workers: int) -> dict[float, _Variance]:
         solver = self._solver(workers)
-        return {each: _Variance(self._basis, solver.pooled, solver.sites, each) for each in set(self.nugget.tolist())}
+        shared = self._basis, solver.pooled, solver.sites
+        return {each: _Variance(*shared, each, self._blended) for each in set(self.nugget.tolist())}

@@ -18,14 +18,14 @@ from strewn._solvers.basis import RadialBasis
 
 from .conjugate_gradients import ApproximateInverse, Sites, System, dots
 from .local_splines import Field
-from .trials import KEPT_SOLUTIONS, Estimate, Trials, plan, plan_near
+from .trials import KEPT_SOLUTIONS, Estimate, Trials, plan, plan_near, plan_to_guess
 
 BYTES_A_SITE = 2000.0  # besides the vectors, and entries of the kernel stored only if there is room
 MOST_SITES = 20_000_000  # the sparse factors have 32-bit indices
 # Beyond these the surface is its trend, and a site is ignored, to every digit; and the iteration would overflow.
 HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT = 1e40, 1e-40
-# Among more sites, the preconditioner alone first shows where to look, to within so many decades.
-MOST_SITES_UNGUIDED, _GUIDE_TOLERANCE = 4000, 0.25
+# Among more sites, the preconditioner alone first shows where to look.
+MOST_SITES_UNGUIDED = 4000
 
 
 def require_room(pooled: Pooled, request: Request) -> None:
@@ -107,7 +107,7 @@ class IterativeEquations:
         everywhere = plan(sites, request)
         if len(sites.weights) <= MOST_SITES_UNGUIDED:
             return search(trials, everywhere)
-        guide = search(trials.guess, everywhere._replace(tolerance=_GUIDE_TOLERANCE))
+        guide = search(trials.guess, plan_to_guess(everywhere))
         choice = search(trials, plan_near(guide.smoothing[problem.has_signal], everywhere, request))
         return choice._replace(search=choice.search and guide.search and choice.search.flanked_by(guide.search))
 

@@ -1,6 +1,6 @@
 """The fitted surface of any spline by the iterative solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ class EstimatedSurface(KernelSurface):
     """The surface is exact to the solver's tolerance. Its df, leverages and standard errors are estimates."""
 
     basis: RadialBasis
+    blended: bool = field(default=False, kw_only=True)  # variances come from patches, as in all but the oldest files
 
     approximations = "df by a randomised trace; standard errors and leverages by local kriging"
 
@@ -34,7 +35,8 @@ class EstimatedSurface(KernelSurface):
 
     @lazy
     def posterior(self) -> IterativePosterior:
-        return IterativePosterior(self.basis, self.pooled, self.smoothing, self.kernel_coefficients, self.known_df)
+        fit = self.smoothing, self.kernel_coefficients, self.known_df
+        return IterativePosterior(self.basis, self.pooled, *fit, self.blended)
 
 
 def fit_iteratively(
@@ -51,4 +53,4 @@ def fit_iteratively(
     fit = road.fit(solver, request)
     coefficients = np.empty(fit.coefficients.shape)
     coefficients[solver.sites.kernel.order] = fit.coefficients
-    return kind.of(data, replace(fit, coefficients=coefficients), basis, data.pooled.sites)
+    return replace(kind.of(data, replace(fit, coefficients=coefficients), basis, data.pooled.sites), blended=True)

@@ -104,6 +104,13 @@ def plan(sites: Sites, request: Request) -> Plan:
     return Plan((low, high), start, step=1.5, tolerance=0.04 if scan else 0.1, scan=scan, estimated=True)
 
 
+def plan_to_guess(everywhere: Plan) -> Plan:
+    """Light smoothings cost the most and differ the least, so a scan takes only two of them."""
+    low, high = everywhere.limits
+    scan = np.clip(everywhere.start * 10 ** (everywhere.step * np.array([-2, -1, 1, 2, 3, 4])), low, high)
+    return everywhere._replace(scan=bool(everywhere.scan) and scan.tolist(), tolerance=0.1)
+
+
 def plan_near(guesses: Floats, everywhere: Plan, request: Request) -> Plan:
     """Responses with like guesses share their trials."""
     if not len(guesses):

@@ -2,15 +2,21 @@
 
 import numpy as np
 
+from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._solvers.basis import Geometry
 from strewn._solvers.dense.factors import Factors
+from strewn._solvers.dense.variance_tree import variances_at
 
 from .local_splines import Clusters, Field, Hierarchy, cluster
+from .patches import Patches
 
 # A coarseness is the allowance of a cluster over the smoothing; see ``cluster``, and ``Hierarchy`` for the reach.
 # The values meet the accuracy that docs/large-data.md states, on the layouts of tests/iterative.
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03  # clusters of the coarse model
-_NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging
+_MOST_MODERATE, _MODERATE_COARSENESS = 2000, 0.05
+_NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging at a point
+_PATCH_COARSENESS, _PATCH_REACH = 0.2, 1.0
 
 
 class CoarseModel:
@@ -31,24 +37,51 @@ class CoarseModel:
         clusters = cluster(field, sites, weights, allowance, min(_FEWEST_DENSE, len(sites) - 1))
         return cls(field, clusters, smoothing) if len(clusters.totals) <= _MOST_DENSE else None
 
+    @classmethod
+    def if_moderate(cls, field: Field, sites: Floats, weights: Floats, smoothing: float) -> "CoarseModel | None":
+        """Too slow for each trial of a search, but the best for variances."""
+        if len(sites) > _MOST_MODERATE and not smoothing:
+            return None
+        clusters = cluster(field, sites, weights, _MODERATE_COARSENESS * smoothing, _MOST_DENSE)
+        return cls(field, clusters, smoothing) if len(clusters.totals) <= _MOST_MODERATE else None
+
     def trace(self, sites: int) -> float:
         """(n − df)/smoothing for so many sites."""
         merged = sites - len(self._centroids)
         return float(self._factors.residual_rates().sum() + (merged / self._smoothing if merged else 0))
 
-    def variances(self, points: Floats) -> Floats:
-        explained = self._factors.explained(self._kernel(points), self._field.null(points))[:, 0]
-        return self._field.profile.at(np.zeros(1)) - explained
+    def variances(self, points: Floats, workers: int) -> Floats:
+        profile, null = self._field.profile, self._field.null
+
+        def directly(some: Floats) -> Floats:
+            return profile.at(np.zeros(1)) - self._factors.explained(self._kernel(some), null(some))
+
+        geometry = Geometry(self._centroids, np.asarray, profile.between, null)
+        return variances_at(points, self._factors, geometry, directly, workers)[:, 0]
 
     def _kernel(self, points: Floats) -> Floats:
         return self._field.profile.between(self._centroids, points)
 
 
 class LocalModel:
-    """Local kriging: at each point, the exact spline of the cluster means that matter most there."""
+    """Local kriging: in each patch, the exact spline of the cluster means that matter most there."""
+
+    def __init__(self, field: Field, sites: Floats, weights: Floats, smoothing: float) -> None:
+        clusters = cluster(field, sites, weights, _PATCH_COARSENESS * smoothing)
+        self.variances = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH)).variances
+
+
+class PointwiseModel:
+    """The same for each point by itself: slower and rougher, but precise beside a site that is all but interpolated.
+
+    Fits saved by release 0.1 keep it, and with it their standard errors.
+    """
 
     def __init__(self, field: Field, sites: Floats, weights: Floats, smoothing: float) -> None:
         self._hierarchy = Hierarchy(field, cluster(field, sites, weights, _COARSENESS * smoothing), smoothing, _REACH)
 
-    def variances(self, points: Floats) -> Floats:
-        return self._hierarchy.splines(points, _NEIGHBOURS, 1)[2]
+    def variances(self, points: Floats, workers: int) -> Floats:
+        parts = map_ranges(
+            lambda part: self._hierarchy.splines(points[part], _NEIGHBOURS, 1)[2], len(points), 1024, workers
+        )
+        return np.concatenate(parts)

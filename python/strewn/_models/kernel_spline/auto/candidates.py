@@ -22,7 +22,7 @@ from .pilot import Pilot
 DEFAULT = ("tension", "power", Power(1), "matern")
 _SMOOTHNESSES = 0.5, 1.5, 2.5
 _DOUBT = 2.0  # standard errors, within which held-out errors count as no worse than the best
-_SMOOTH_CHARGE = 4.0  # in deviance: odds of 7 to 1 that real data are no smoother than a thin plate
+_SMOOTH_CHARGE = 3.0  # in deviance: odds of over 4 to 1 that real data are no smoother than a thin plate
 
 
 class Family(NamedTuple):

@@ -1,6 +1,5 @@
 """From observations to a surface: choose the kernel, solve exactly, and calibrate the errors."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -117,6 +116,8 @@ def _plainest(length: Floats) -> Any:
     return (symmetric + symmetric.T) / 2 if lengths[0] < _MOST_SKEW * lengths[-1] else length
 
 
-def _with_choice(surface: GeneralSurface, *choice: Any) -> AutoSurface:
+def _with_choice(
+    surface: GeneralSurface, candidates: tuple[Candidate, ...], inflation: float, regions: Regions | None
+) -> AutoSurface:
     kind = AutoSurface if surface.solver == "dense" else IterativeAutoSurface
-    return kind(*(getattr(surface, field.name) for field in dataclasses.fields(surface)), *choice)
+    return kind(**surface.fields(), candidates=candidates, inflation=inflation, regions=regions)

@@ -138,7 +138,7 @@ class AutoSpline(KernelSpline):
 
 
 def _least_degree(data: Observations) -> int:
-    """A constant trend, which is the steadier, unless the data lie so near a plane that its tilt would rule the kernel."""
+    """A constant trend, which is the steadier, unless the data lie so near a plane that its tilt would rule."""
     pooled = data.pooled
     n, d = pooled.sites.shape
     if isinstance(data, GlobeObservations) or n <= d + 1 or not np.ptp(pooled.values, axis=0).any():

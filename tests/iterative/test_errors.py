@@ -1,0 +1,47 @@
+"""The iterative solver's standard errors, patch by patch."""
+
+import numpy as np
+import pytest
+from iterative.layouts import LAYOUTS, in_dimension, inside
+from samples import scattered, wave
+from strewn import KernelSpline, ThinPlateSpline
+from strewn._solvers.iterative import patches, variance
+
+
+@pytest.fixture(autouse=True)
+def no_coarse_model(monkeypatch):
+    """It would serve so few sites, and all but exactly."""
+    monkeypatch.setattr(variance, "_MOST_MODERATE", 0)
+
+
+def misses(make, sites, points):
+    values = wave(sites) + 0.1 * np.random.default_rng(1).standard_normal(len(sites))
+    found, exact = (make(solver).fit(sites, values).predict(points, True)[1] for solver in ("iterative", "dense"))
+    return np.abs(found / exact - 1)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("smoothing", [1e-5, 1e-3])
+def test_they_are_close_to_the_dense_ones(layout, smoothing):
+    sites = layout(2000, np.random.default_rng(0))
+    points = np.vstack([inside(sites, 1000), sites[:300], 3 * inside(sites, 50) - 1, [[90, -40]]])
+    off = misses(lambda solver: ThinPlateSpline(solver=solver, smoothing=smoothing), sites, points)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+
+
+@pytest.mark.parametrize(("d", "null_basis"), [(1, -1), (2, 0), (3, 1)])
+def test_other_kernels_on_every_vector_variant(d, null_basis, vector_variant):
+    sites, points = np.split(in_dimension("uniform", 1100, d, np.random.default_rng(0)), [900])
+    off = misses(
+        lambda solver: KernelSpline("matern", null_basis=null_basis, solver=solver, smoothing=1e-6), sites, points
+    )
+    assert np.median(off) < 0.015 and off.max() < 0.06
+
+
+def test_the_map_is_continuous_and_the_same_whatever_else_is_asked(monkeypatch):
+    model = ThinPlateSpline(solver="iterative", smoothing=1e-4).fit(*scattered(1500, noise=0.1))
+    line = np.linspace([-3, -2], [1.2, 1], 200_001)
+    errors = model.predict(line, True)[1]
+    assert np.abs(np.diff(np.log(errors), 2)).max() < 2e-5
+    monkeypatch.setattr(patches, "_POINTS_AT_ONCE", 7)
+    assert model.predict(line[::5000], True)[1] == pytest.approx(errors[::5000], rel=1e-12)
