@@ -5,11 +5,51 @@ module strewn_shepard_blend_loops
   use strewn_kinds, only: wp
   implicit none
   private
-  public :: blend_values, blend_derivatives
+  public :: find_closeness, blend_values, blend_derivatives
 
   integer, parameter :: lanes = 8 !! as in strewn_shepard_weights
+  !> The closeness of a site at its own place: a power of two, beside which every other weight underflows.
+  real(wp), parameter :: at_site = 2.0_wp**1000
+  real(wp), parameter :: touching = 1e-280_wp !! a squared distance whose inverse is still safe to work with
 
 contains
+
+  !> From squared distances. No product here is added to anything, so every vector level gives the same bits.
+  pure subroutine find_closeness(count, picks, radii, reach, by_squares, closeness, top)
+    integer, value :: count
+    integer, intent(in) :: picks(count)
+    real(wp), intent(in) :: radii(*), reach(*)
+    logical, value :: by_squares
+    real(wp), intent(inout) :: closeness(lanes, count)
+    real(wp), intent(out) :: top(lanes)
+    real(wp) :: most(lanes), radius, inverse, distance, near, square
+    integer :: c, lane
+
+    most = 0
+    do c = 1, count
+      radius = radii(picks(c))
+      if (by_squares) then
+        square = reach(picks(c))
+        inverse = 1/radius
+        !$omp simd private(distance, near)
+        do lane = 1, lanes
+          distance = sqrt(closeness(lane, c))
+          near = ((square - closeness(lane, c))*inverse)/((radius + distance)*distance)
+          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
+          most(lane) = max(most(lane), closeness(lane, c))
+        end do
+      else
+        !$omp simd private(distance, near)
+        do lane = 1, lanes
+          distance = sqrt(closeness(lane, c))
+          near = (radius - distance)/(radius*distance)
+          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
+          most(lane) = max(most(lane), closeness(lane, c))
+        end do
+      end if
+    end do
+    top = most
+  end subroutine find_closeness
 
   !> The mean with weights closeness**power, or 0 where there are none.
   pure subroutine blend_values(d, room, count, picks, centres, sites, points, closeness, top, degree, sides, side, &

@@ -3,14 +3,12 @@
 !> Franke and Nielson (1980), as in Thacker et al. (2010, section 3.2).
 module strewn_shepard_weights
   use strewn_kinds, only: wp
+  use strewn_shepard_blend_loops, only: find_closeness
   implicit none
   private
   public :: weigh_packet
 
   integer, parameter, public :: lanes = 8
-  !> The closeness of a site at its own place: a power of two, beside which every other weight underflows.
-  real(wp), parameter, public :: at_site = 2.0_wp**1000
-  real(wp), parameter :: touching = 1e-280_wp !! a squared distance whose inverse is still safe to work with
 
 contains
 
@@ -22,8 +20,8 @@ contains
     real(wp), intent(in) :: centres(room, d), radii(room), reach(room), points(lanes, d)
     logical, value :: by_squares !! the reach is the exact squared radius, and decides what is inside
     real(wp), intent(out) :: closeness(lanes, room), top(lanes)
-    real(wp) :: squared(lanes), most(lanes), radius, inverse, distance, near, square
-    integer :: c, a, lane, pick, kept
+    real(wp) :: squared(lanes)
+    integer :: c, a, pick, kept
 
     kept = 0
     do c = 1, count
@@ -39,29 +37,6 @@ contains
       kept = kept + merge(1, 0, min(min(squared(1), squared(3)), min(squared(2), squared(4))) <= reach(pick))
     end do
     count = kept
-    most = 0
-    do c = 1, kept
-      radius = radii(picks(c))
-      if (by_squares) then
-        square = reach(picks(c))
-        inverse = 1/radius
-        !$omp simd private(distance, near)
-        do lane = 1, lanes
-          distance = sqrt(closeness(lane, c))
-          near = ((square - closeness(lane, c))*inverse)/((radius + distance)*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
-          most(lane) = max(most(lane), closeness(lane, c))
-        end do
-      else
-        !$omp simd private(distance, near)
-        do lane = 1, lanes
-          distance = sqrt(closeness(lane, c))
-          near = (radius - distance)/(radius*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
-          most(lane) = max(most(lane), closeness(lane, c))
-        end do
-      end if
-    end do
-    top = most
+    call find_closeness(count, picks, radii, reach, by_squares, closeness, top)
   end subroutine weigh_packet
 end module strewn_shepard_weights

@@ -45,6 +45,12 @@ CASES = {
         *scattered(800, noise=0.1), smoothing=1e-6, solver="iterative"
     ),
     "thin-plate-iterative-patches": lambda: thin_plate(*scattered(2100), smoothing=0, solver="iterative"),
+    "thin-plate-treated": lambda: thin_plate(
+        PLANE[[0, *range(40)]],
+        np.exp(np.append(Y[0], Y + 9 * (np.arange(40) == 7))),
+        robust="bisquare",
+        transform="box-cox",
+    ),
     "thin-plate-knots": lambda: thin_plate(knots=PLANE[:15], df=10),
     "thin-plate-adaptive": lambda: thin_plate(knots="adaptive"),
     "natural-cholesky": lambda: strewn.NaturalNeighborSpline(df=12, solver="cholesky").fit(PLANE, TWO),

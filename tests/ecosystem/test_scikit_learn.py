@@ -54,7 +54,7 @@ NOT_ON_THE_GLOBE = "latitudes beyond"  # some checks draw X near 100
 ON_TWO_COLUMNS = {
     "check_n_features_in_after_fitting": "it counts the columns that were cut off",
     "check_regressors_train": "the column that explains its y was cut off",
-    "check_sample_weight_equivalence_on_dense_data": "GCV counts a repeated row as a replicate, unlike a weight of 2",
+    "check_sample_weight_equivalence_on_dense_data": "a search ignores a copied row, unlike a weight of 2",
 }
 
 
@@ -85,6 +85,8 @@ def failures(model):
 def test_check_estimator(name):
     kind = getattr(strewn, name)
     refused = {check: failure for check, failure in failures(kind()).items() if check not in BY_DESIGN}
+    if name == "AutoSpline":  # it takes any number of columns, and so gets as far as this check's own reason to fail
+        del refused["check_sample_weight_equivalence_on_dense_data"]
     for check, failure in refused.items():
         assert re.search(UNSUITABLE_DATA, f"{failure} {failure.__cause__}"), f"{check}: {failure!r}"
     left = failures(on_two_columns(kind)())

@@ -1,7 +1,7 @@
 """The checked data of a fit, and the same with repeated sites pooled."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from strewn._base.native import check, core
 from strewn._base.records import Record
 from strewn._base.types import Floats, Ints
 
+from .treatment import UNTREATED, Treatment
+
 MOST_SITES = 100_000_000
 LARGEST_VALUE = 1e150  # squares must not overflow
 REPLICATE_DISTANCE = 1.5e-7  # of the bounding diagonal
+
+Kind = TypeVar("Kind", bound="Observations")
 
 
 def bounding_box(points: Floats) -> Floats:
@@ -32,12 +36,23 @@ class Observations(Record, tag="observations"):
     covariates: Floats  # (n, c)
     left_out: Ints  # the caller's rows that were missing or had no weight
     single: bool  # y was given as (n,)
+    treatment: Treatment = field(default=UNTREATED, kw_only=True)
+
+    by_row: ClassVar[tuple[str, ...]] = ("sites", "values", "weights", "covariates")
 
     def check(self) -> None:
         self.expect(sites=(None, None), left_out=(None,))
         n = len(self.sites)
         self.expect(values=(n, None), weights=(n,), covariates=(n, None))
         self.require(self.sites.size and self.values.size and self.weights.min() > 0, "weights")
+        self.require(self.treatment.suits(n), "treatment")
+
+    def only(self: Kind, rows: Ints) -> Kind:
+        own = {name: getattr(self, name)[rows] for name in self.by_row}
+        return replace(self, **own)
+
+    def treated(self: Kind, **changes: Any) -> Kind:
+        return replace(self, treatment=replace(self.treatment, **changes))
 
     @lazy
     def bounds(self) -> Floats:

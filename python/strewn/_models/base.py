@@ -72,7 +72,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's settings."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: self._setting(name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **settings: Any) -> Any:
         """Change settings for the next ``fit``, and return the model. ``kernel__length`` is a setting's own."""
@@ -183,6 +183,9 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_surface" in self.__dict__
+
+    def _setting(self, name: str) -> Any:
+        return self.__dict__[name] if name in self.__dict__ else getattr(self, name)
 
     def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
         """A copy of a setting that has settings of its own, with one of those changed."""

@@ -1,23 +1,24 @@
 """What the smoothing splines show of their fits."""
 
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from strewn._base.checks import as_columns, real_number, whole_number
+from strewn._base.checks import real_number, whole_number
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.tags import tagged_value
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
+from strewn._data.copies import without_copies
+from strewn._data.observations import Kind, Observations
 from strewn._fitting.criteria import CRITERIA
 from strewn._fitting.forecast import Forecast
 from strewn._fitting.surface import SmoothSurface
-from strewn._output.dask import as_dask_array, lazy_predict
 from strewn._output.describe import listed
 from strewn._output.plot import plot_search
 
-from .base import NO_CURVE, Model, ModelView, r_squared
+from .base import NO_CURVE, Model
 
 MOST_SITES_FOR_DF = 5000  # beyond it, a summary does not start a computation that may outlast the fit
 
@@ -35,6 +36,9 @@ class GcvCurve(NamedTuple):
 
 class SmoothingModel(Model[Fitted]):
     """Base of the smoothing splines. With k responses each learned value has a trailing axis of length k."""
+
+    smoothing: Any
+    df: float | None
 
     @property
     def smoothing_(self) -> Any:
@@ -64,12 +68,12 @@ class SmoothingModel(Model[Fitted]):
     @property
     def fitted_(self) -> Floats:
         """The fitted values of the rows used, in the caller's order."""
-        return self._learned(self._fit.fitted)
+        return self._by_row(self._fit.fitted)
 
     @property
     def leverage_(self) -> Floats:
         """The diagonal of the hat matrix for the rows used."""
-        return self._learned(self._fit.leverage(count_workers(self.workers)))
+        return self._by_row(self._fit.leverage(count_workers(self.workers)))
 
     @property
     def solver_(self) -> str:
@@ -91,7 +95,7 @@ class SmoothingModel(Model[Fitted]):
     @property
     def loo_residuals_(self) -> Floats:
         """Each row used, less its prediction from the other rows at this smoothing. NaN where those cannot fix it."""
-        return self._learned(self._fit.left_out_residuals(count_workers(self.workers)))
+        return self._by_row(self._fit.left_out_residuals(count_workers(self.workers)))
 
     def interval(self, X: Any, level: float = 0.95, noise: bool = True) -> tuple[Any, Any]:
         """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
@@ -120,8 +124,24 @@ class SmoothingModel(Model[Fitted]):
     def _learned(self, array: Floats) -> Any:
         return self._per_response(array.copy())
 
+    def _by_row(self, array: Floats) -> Any:
+        """Of the rows fitted, to those that the user gave."""
+        places = self._fit.data.treatment.places
+        return self._learned(array if places is None else array[places])
+
+    def _solve(self, data: Any) -> Fitted:
+        """Fit the data as they are, by this model's settings."""
+        raise NotImplementedError
+
+    def _fit_to(self, data: Observations) -> None:
+        """The rest of ``fit``, once the data are checked."""
+        self._adopt(self._solve(self._screened(data)))
+
+    def _screened(self, data: Kind) -> Kind:
+        return without_copies(data) if isinstance(self.smoothing, str) and self.df is None else data
+
     def _adopt(self, surface: Fitted) -> None:
-        """End ``fit``: warn if the smoothing looks wrong, and keep the surface."""
+        """Warn if the smoothing looks wrong, and keep the surface."""
         surface.warn_if_suspect()
         self._surface = surface
 
@@ -169,53 +189,3 @@ class KnotModel(SmoothingModel[Fitted]):
     def knots_(self) -> Floats | None:
         """The knots used, or None for an exact spline."""
         return None if self._fit.knots is None else self._fit.knots.copy()
-
-
-class _HasCovariates(Protocol):
-    @property
-    def covariate_coefficients(self) -> Floats:
-        """(c, k)"""
-
-
-class CovariateModel(SmoothingModel[Fitted]):
-    """A spline whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
-
-    def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
-        """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
-
-        A model fitted with covariates needs their values at the points. A point with a NaN gives NaN.
-        A Dask array gives Dask arrays, and computes nothing yet.
-        """
-        wanted = self._fit.data.covariates.shape[1]
-        if covariates is None and not wanted:
-            return super().predict(X, return_std)
-        if covariates is None:
-            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
-        if (lazy_points := as_dask_array(X)) is not None:
-            return lazy_predict(ModelView(self), lazy_points, bool(return_std), covariates)
-        points = self._points(X)
-        given = as_columns(covariates, "covariates", len(points))
-        if given.shape[1] != wanted:
-            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
-        return self._predict(np.hstack([points, given]), bool(return_std))
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
-        """R², averaged over the responses. A model fitted with covariates needs their values at the points."""
-        if covariates is None:
-            return super().score(X, y, sample_weight)
-        return r_squared(self.predict(X, covariates=covariates), y, sample_weight)
-
-    def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
-        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
-        forecast = self._forecast(X, 1.0 if noise else np.inf, covariates=covariates)
-        return forecast.interval(real_number(level, "level", below=1))
-
-    @property
-    def covariate_coef_(self) -> Floats:
-        """The coefficients α of the covariates: (c,), or (c, k)."""
-        return self._learned(cast(_HasCovariates, self._fit).covariate_coefficients)
-
-    def _at_nodes(self, rows: Floats, std: bool) -> Any:
-        if (d := self.n_features_in_) == rows.shape[1]:
-            return super()._at_nodes(rows, std)
-        return self.predict(rows[:, :d], std, covariates=rows[:, d:])

@@ -16,7 +16,8 @@ from strewn._data.polygons import widened_hull
 from strewn._output.describe import listed
 
 from .base import Model, Sample
-from .smoothing import CovariateModel, SmoothingModel
+from .covariates import CovariateModel
+from .smoothing import SmoothingModel
 
 
 @tagged_value("validation", tuple)

@@ -50,6 +50,10 @@ def listed(values: Any) -> str:
 def data_rows(data: Observations, places: str = "sites", *, coordinates: bool = True) -> dict[str, str]:
     """The first lines of a summary, by label."""
     rows = {"observations": f"{len(data.values):,}"}
+    if (given := data.treatment.places) is not None:
+        rows["copies"] = (
+            f"{len(given) - len(data.values):,} more rows repeat one of those, value and all, and were ignored"
+        )
     if len(data.left_out):
         rows["left out"] = f"{len(data.left_out):,} (missing, or of no weight)"
     if (distinct := len(data.pooled.sites)) < len(data.values):

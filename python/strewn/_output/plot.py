@@ -43,7 +43,8 @@ def plot_model(
     ax = _new_axes() if ax is None else ax
     points = view.data.sites if sites else None
     if len(grid.axes) == 1:
-        draw_curve(ax, grid, points, view.data.values[:, response], "value", **style)
+        values, transform = view.data.values[:, response], view.data.treatment.transform
+        draw_curve(ax, grid, points, transform.back(values) if transform else values, "value", **style)
     else:
         draw_map(ax, grid, std, points, "standard error" if std else "value", **style)
     return ax

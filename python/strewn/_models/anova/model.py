@@ -11,10 +11,11 @@ from strewn._base.checks import all_finite, one_of, whole_number
 from strewn._base.errors import InputError, warn
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats, Ints
+from strewn._data.observations import Kind
 from strewn._fitting.families import FAMILIES
 from strewn._fitting.forecast import Forecast
 from strewn._models.base import Sample
-from strewn._models.smoothing import SmoothingModel
+from strewn._models.treated import TreatedModel
 from strewn._output.describe import data_rows
 from strewn._solvers.independence import dependent_column
 from strewn._solvers.multi_penalty.design import Design
@@ -29,7 +30,7 @@ EXACT_WORK = 4e8  # parts times distinct rows cubed
 CROWDED = 0.8  # df as a share of a part's coefficients
 
 
-class AnovaSpline(SmoothingModel[AnovaSurface]):
+class AnovaSpline(TreatedModel[AnovaSurface]):
     """A smoothing-spline ANOVA model: a sum of smooth main effects and interactions, named by a formula.
 
     It minimises the weighted deviance (for the Gaussian family, Σ wᵢ(yᵢ − f(xᵢ))²) plus Σ smoothingᵦ·Jᵦ(f) over
@@ -54,6 +55,10 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
     knots : "auto", None, int or table
         None is exact. A count gives each part up to that many knots, spread evenly in its own variables; a table
         gives the knots. "auto" is exact for a few hundred rows and otherwise picks counts; see ``n_knots_``.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise" or "drop"
         What to do with rows that have missing entries in the columns used.
     workers : int, optional
@@ -68,6 +73,8 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
         smoothing: Any = "gcv",
         df: float | None = None,
         knots: Any = "auto",
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -76,13 +83,25 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
         self.smoothing = smoothing
         self.df = df
         self.knots = knots
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "AnovaSpline":
         """Fit a DataFrame or a dict of columns, X, to y, (n,) or (n, k). Rows are matched by position."""
-        name, workers = one_of(self.family, "family", FAMILIES), count_workers(self.workers)
-        data = observe_table(self.formula, X, y, sample_weight, self.missing, name)
+        name = one_of(self.family, "family", FAMILIES)
+        if FAMILIES[name].reweights and (self.robust is not None or self._setting("transform") is not None):
+            raise InputError(f'robust= and transform= are for family="gaussian", not "{name}"')
+        self._fit_to(observe_table(self.formula, X, y, sample_weight, self.missing, name))
+        return self
+
+    def _screened(self, data: Kind) -> Kind:
+        """Counts repeat by nature, and their noise is known."""
+        return data if FAMILIES[self.family].reweights else super()._screened(data)
+
+    def _solve(self, data: TableObservations) -> AnovaSurface:
+        name, workers = self.family, count_workers(self.workers)
         layout, pooled, family = data.layout, data.pooled, FAMILIES[name]
         wanted = read_smoothings(self.smoothing, self.df, layout.names)
         knots, partial = self._place_knots(data, interpolates=wanted.request.interpolates)
@@ -100,8 +119,7 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
         )
         if partial and self._automatic_knots:
             _warn_if_crowded(layout, design, partial, fits)
-        self._adopt(surface)
-        return self
+        return surface
 
     @property
     def _automatic_knots(self) -> bool:
@@ -211,7 +229,7 @@ class AnovaSpline(SmoothingModel[AnovaSurface]):
         return data_rows(self._fit.data, coordinates=False)
 
     def _result_rows(self) -> dict[str, str]:
-        rows, surface = self._df_rows() | self._residual_rows(), self._fit
+        rows, surface = self._treatment_rows() | self._df_rows() | self._residual_rows(), self._fit
         for name, smoothing, centres in zip(self.parts_, surface.smoothing, surface.centres, strict=True):
             knots = f" ({len(centres):,} knots)" * (surface.solver == "knots")
             rows[f"smoothing of {name}"] = ", ".join(f"{value:.6g}" for value in smoothing) + knots

@@ -14,7 +14,7 @@ from strewn._data.observations import Observations, observe
 from strewn._data.polygons import Region, read_region, require_inside_window, widened_hull
 from strewn._data.quadrature import panels_between
 from strewn._fitting.request import read_request
-from strewn._models.smoothing import SmoothingModel
+from strewn._models.treated import TreatedModel
 from strewn._solvers.dense.surface import fit_kernel_surface
 
 from .basis import WindowBasis, WindowSurface
@@ -25,7 +25,7 @@ MOST_CORNERS = 10_000
 WIDEST_WINDOW = 1000  # in units of the sites' extent
 
 
-class FiniteWindowSpline(SmoothingModel[WindowSurface]):
+class FiniteWindowSpline(TreatedModel[WindowSurface]):
     """A smoothing spline in the plane whose roughness counts only inside a window.
 
     It approximates the minimiser of Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·J(f), where J integrates
@@ -46,6 +46,10 @@ class FiniteWindowSpline(SmoothingModel[WindowSurface]):
     n_extra : int
         The number of polynomials, up to 63. More come closer to the minimiser, and 0 gives the thin-plate spline.
         3, 7, 11, 15, ... are all those up to degree 2, 3, 4, 5, ... An even number depends on the axes' direction.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise" or "drop"
         What to do with rows that have NaN, inf or masked entries.
     workers : int, optional
@@ -59,6 +63,8 @@ class FiniteWindowSpline(SmoothingModel[WindowSurface]):
         df: float | None = None,
         window: Any = None,
         n_extra: int = 15,
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -66,6 +72,8 @@ class FiniteWindowSpline(SmoothingModel[WindowSurface]):
         self.df = df
         self.window = window
         self.n_extra = n_extra
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
@@ -74,9 +82,12 @@ class FiniteWindowSpline(SmoothingModel[WindowSurface]):
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
         """
+        self._fit_to(observe(X, y, sample_weight, self.missing))
+        return self
+
+    def _solve(self, data: Observations) -> WindowSurface:
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         count = whole_number(self.n_extra, "n_extra", 0, MOST_EXTRA)
-        data = observe(X, y, sample_weight, self.missing)
         require_dimension(data, 2, "FiniteWindowSpline")
         require_spread(data.pooled.sites, 3)
         own = frame_for(data, remedy='columns divided by their ranges, or ThinPlateSpline(scale="range")')
@@ -92,8 +103,7 @@ class FiniteWindowSpline(SmoothingModel[WindowSurface]):
         at_sites = basis.sums(centres, coefficients, centres, workers)
         extra = basis.extra_part(centres, coefficients)
         within = roughness(rim, frame.inward(centres), coefficients, extra, at_sites, workers)
-        self._adopt(dataclasses.replace(surface, roughness=within / basis.unit))
-        return self
+        return dataclasses.replace(surface, roughness=within / basis.unit)
 
     @property
     def window_(self) -> Floats:

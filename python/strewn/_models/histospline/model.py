@@ -74,7 +74,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         data = ArealObservations(**rows.fields(), region_numbers=numbers)
         _require_spread(data.pooled.sites, frame)
         distinct = [regions[row] for row in np.unique(data.pooled.group, return_index=True)[1]]
-        self._adopt(fit_areal(ArealBasis.over(distinct, frame), data, request, workers))
+        self._adopt(fit_areal(ArealBasis.over(distinct, frame), self._screened(data), request, workers))
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:

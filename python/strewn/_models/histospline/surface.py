@@ -31,6 +31,8 @@ class ArealObservations(Observations, tag="areal-observations"):
 
     region_numbers: Ints  # (n,), taking every value from 0
 
+    by_row = (*Observations.by_row, "region_numbers")
+
     def check(self) -> None:
         super().check()
         self.expect(sites=(None, 2), covariates=(None, 0), region_numbers=(len(self.sites),))

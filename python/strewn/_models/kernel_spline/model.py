@@ -9,7 +9,7 @@ from strewn._bases.stationary import Stationary
 from strewn._data.globe import GlobeObservations, on_globe
 from strewn._data.observations import Observations, observe
 from strewn._fitting.request import Request, read_request
-from strewn._models.smoothing import CovariateModel
+from strewn._models.covariates import CovariateModel
 
 from .basis import is_supplied
 from .settings import basis_for, read_kernel
@@ -44,6 +44,10 @@ class KernelSpline(CovariateModel[GeneralSurface]):
     sphere : bool
         X is (longitude, latitude) in degrees. Distances are then chords of the unit sphere, polynomials are of the
         points' three coordinates in space, and ``gradient`` is per degree.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise" or "drop"
         What to do with rows that have NaN, inf or masked entries.
     workers : int, optional
@@ -66,6 +70,8 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         solver: str = "auto",
         tol: float = 1e-8,
         sphere: bool = False,
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -76,6 +82,8 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         self.solver = solver
         self.tol = tol
         self.sphere = sphere
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
@@ -84,16 +92,24 @@ class KernelSpline(CovariateModel[GeneralSurface]):
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
         """
-        request, solver = read_request(self.smoothing, self.df, self._criterion), one_of(self.solver, "solver", SOLVERS)
-        method = Method(solver, real_number(self.tol, "tol", below=1), count_workers(self.workers))
         data = observe(X, y, sample_weight, self.missing, covariates)
         if true_or_false(self.sphere, "sphere"):
             data = on_globe(GlobeObservations, data, f"{type(self).__name__} with sphere=True")
-        self._adopt(self._solve(data, request, method))
+        self._fit_to(data)
         return self
 
-    def _solve(self, data: Observations, request: Request, method: Method) -> GeneralSurface:
+    def _solve(self, data: Observations) -> GeneralSurface:
+        request, solver = read_request(self.smoothing, self.df, self._criterion), one_of(self.solver, "solver", SOLVERS)
+        return self._solve_by(
+            data, request, Method(solver, real_number(self.tol, "tol", below=1), count_workers(self.workers))
+        )
+
+    def _solve_by(self, data: Observations, request: Request, method: Method) -> GeneralSurface:
         return fit_general(basis_for(data, read_kernel(self.kernel), self.null_basis, request), data, request, method)
+
+    def _holding(self, surface: GeneralSurface) -> "KernelSpline":
+        held = KernelSpline(surface.basis.function, null_basis=surface.basis.null_space, smoothing=surface.smoothing[0])
+        return held.set_params(solver=self.solver, tol=self.tol, workers=self.workers)
 
     @property
     def kernel_(self) -> Any:

@@ -15,7 +15,7 @@ from strewn._data.polygons import read_region
 from strewn._data.tessellation import box_around
 from strewn._fitting import road
 from strewn._fitting.request import Request, read_request
-from strewn._models.smoothing import SmoothingModel
+from strewn._models.treated import TreatedModel
 from strewn._solvers.sparse import PRECONDITIONERS
 
 from .interpolant import with_ghosts
@@ -27,7 +27,7 @@ _THINNEST = 1e-9  # the shorter extent over the longer
 _SHORTEST, _LONGEST = 1e-100, 1e100  # extents whose squares, the unit of smoothing, are in range
 
 
-class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
+class NaturalNeighborSpline(TreatedModel[NaturalSurface]):
     """A smoothing spline for up to millions of sites in the plane (Stone 1988, chapters 4 and 5).
 
     It finds a value zᵢ and a gradient gᵢ at each site tᵢ that minimise Σ wᵢ(yᵢ − zᵢ)² + ``smoothing``·J, where
@@ -50,6 +50,10 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
     preconditioner : for conjugate gradients: "diagonal", "block-diagonal", "ssor", "block-ssor" or "ic" (incomplete
         Cholesky), which is the only one to converge in good time when smoothing thousands of sites.
     tol : the relative residual at which conjugate gradients stop.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise", or "drop" to leave out rows with NaN, inf or masked entries.
     workers : threads; by default every core that this process may use.
 
@@ -76,6 +80,8 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         solver: str = "auto",
         preconditioner: str = "ic",
         tol: float = 1e-9,
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -85,6 +91,8 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
         self.solver = solver
         self.preconditioner = preconditioner
         self.tol = tol
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
@@ -95,19 +103,21 @@ class NaturalNeighborSpline(SmoothingModel[NaturalSurface]):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "NaturalNeighborSpline":
         """Fit to values y, (n,) or (n, k), at the sites X, (n, 2), and return the model."""
+        self._fit_to(observe(X, y, sample_weight, self.missing))
+        return self
+
+    def _solve(self, data: Observations) -> NaturalSurface:
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         method = Method(
             one_of(self.solver, "solver", ("auto", "cholesky", "cg")),
             one_of(self.preconditioner, "preconditioner", PRECONDITIONERS),
             real_number(self.tol, "tol", below=1),
         )
-        data = observe(X, y, sample_weight, self.missing)
         require_dimension(data, 2, type(self).__name__)
         require_spread(data.pooled.sites, 3)
         _require_workable(np.ptp(data.bounds, axis=0))
         corners = box_around(data.bounds) if self.window is None else _read_window(self.window)
-        self._adopt(_fit_surface(data, corners, request, method, workers))
-        return self
+        return _fit_surface(data, corners, request, method, workers)
 
     def _default_region(self) -> Floats:
         if self.window is None:

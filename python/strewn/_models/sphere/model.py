@@ -10,6 +10,7 @@ from strewn._data.observations import observe
 from strewn._fitting.request import read_request
 from strewn._fitting.surface import SmoothSurface
 from strewn._models.smoothing import KnotModel
+from strewn._models.treated import TreatedModel
 from strewn._solvers.dense.surface import fit_kernel_surface
 
 from .surface import SphereSurface, fit_accurately
@@ -41,7 +42,7 @@ class GlobeModel(KnotModel[Fit]):
         return True
 
 
-class SphericalSpline(GlobeModel[SphereSurface]):
+class SphericalSpline(GlobeModel[SphereSurface], TreatedModel[SphereSurface]):
     """A smoothing spline on the sphere, for the whole globe or any part of it.
 
     It minimises Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·∫(Δ^(order/2) f)² over the unit sphere, with only the constant
@@ -59,20 +60,45 @@ class SphericalSpline(GlobeModel[SphereSurface]):
     knots : None, int, array or "adaptive"
         Regress on the kernel at a subset of places: an evenly spread one of this size, the places given, or a
         forward selection.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise" or "drop"
         What to do with rows that have NaN, inf or masked entries.
     workers : int, optional
         Threads; by default, the cores that this process may use.
     """
 
+    def __init__(
+        self,
+        *,
+        smoothing: Any = "gcv",
+        df: float | None = None,
+        order: int = 2,
+        knots: Any = None,
+        robust: str | None = None,
+        transform: str | None = None,
+        missing: str = "raise",
+        workers: int | None = None,
+    ) -> None:
+        super().__init__(smoothing=smoothing, df=df, order=order, knots=knots, missing=missing, workers=workers)
+        self.robust = robust
+        self.transform = transform
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SphericalSpline":
         """Fit places X, (n, 2), to values y, (n,) or (n, k). Weights are inverse variances, up to a factor."""
+        self._fit_to(on_globe(GlobeObservations, observe(X, y, sample_weight, self.missing), type(self).__name__))
+        return self
+
+    def _holding(self, surface: SphereSurface) -> TreatedModel[Any]:
+        return super()._holding(surface).set_params(knots=surface.knots)
+
+    def _solve(self, data: GlobeObservations) -> SphereSurface:
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         order, knots = whole_number(self.order, "order", 2, HIGHEST_ORDER), read_knots(self.knots)
-        data = on_globe(GlobeObservations, observe(X, y, sample_weight, self.missing), type(self).__name__)
 
         def fit_with(basis: SphereBasis) -> SphereSurface:
             return fit_kernel_surface(SphereSurface, basis, data, request, knots, workers, remedy="use knots=2000, say")
 
-        self._adopt(fit_accurately(fit_with, order, data.pooled, request.target * (request.rule == "fixed")))
-        return self
+        return fit_accurately(fit_with, order, data.pooled, request.target * (request.rule == "fixed"))

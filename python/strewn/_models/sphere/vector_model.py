@@ -57,6 +57,7 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         data = on_globe(WindObservations, observe(X, y, sample_weight, self.missing), type(self).__name__)
         if data.values.shape[1] != 2:
             raise InputError(f"y must have two columns, east and north, not {data.values.shape[1]}")
+        data = self._screened(data)
         fit_with = functools.partial(_fit_wind, data, wanted, knots, workers)
         surface = fit_accurately(
             fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1

@@ -14,7 +14,9 @@ from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, ThinPlateBa
 from strewn._data.frame import frame_for, require_spread
 from strewn._data.observations import Observations, observe
 from strewn._fitting.request import read_request
-from strewn._models.smoothing import CovariateModel, KnotModel
+from strewn._models.covariates import CovariateModel
+from strewn._models.smoothing import KnotModel
+from strewn._models.treated import TreatedModel
 from strewn._solvers.independence import require_independent
 
 from .solvers import PRECONDITIONERS, AnySurface, Method, fit_thin_plate
@@ -47,6 +49,10 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         For the iterative solver's final solve in the plane. The second is that of Sibson and Stone (1991), and slower.
     tol : float
         The residual at which the iterative solver stops, relative to the data.
+    robust : None, "huber" or "bisquare"
+        Lower the weights of gross errors, and mark them in ``outliers_``.
+    transform : None, "log", "sqrt" or "box-cox"
+        Fit skewed values on this scale. Predictions are medians, in y's units.
     missing : "raise" or "drop"
         What to do with rows that have NaN, inf or masked entries.
     workers : int, optional
@@ -64,6 +70,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         knots: Any = None,
         preconditioner: str = "auto",
         tol: float = 1e-8,
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -75,6 +83,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         self.knots = knots
         self.preconditioner = preconditioner
         self.tol = tol
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
@@ -83,13 +93,18 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
         """
+        self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
+        return self
+
+    def _solve(self, data: Observations) -> AnySurface:
         request = read_request(self.smoothing, self.df)
         solver = one_of(self.solver, "solver", ("auto", "dense", "banded", "iterative"))
         tol, workers = real_number(self.tol, "tol", below=1), count_workers(self.workers)
         method = Method(solver, self.knots, one_of(self.preconditioner, "preconditioner", PRECONDITIONERS), tol)
-        data = observe(X, y, sample_weight, self.missing, covariates)
-        self._adopt(fit_thin_plate(data, self._basis_for(data), request, method, workers))
-        return self
+        return fit_thin_plate(data, self._basis_for(data), request, method, workers)
+
+    def _holding(self, surface: AnySurface) -> TreatedModel[Any]:
+        return super()._holding(surface).set_params(knots=surface.knots)
 
     def _basis_for(self, data: Observations) -> ThinPlateBasis:
         d = data.sites.shape[1]
@@ -123,6 +138,9 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         """
         points, surface = self._points(X), self._fit
         hessians = self._evaluate(surface.hessians, points, derivative=2)
+        if self._transform is not None:
+            (first, second), slopes = self._chain(X), self._evaluate(surface.gradients, points, derivative=1)
+            hessians = first[:, None, None] * hessians + second[:, None, None] * slopes[:, None] * slopes[:, :, None]
         if 2 * surface.order - points.shape[1] <= 2:
             hessians[_among(points, surface.centres)] = np.nan
         return hessians

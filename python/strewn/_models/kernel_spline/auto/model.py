@@ -48,7 +48,7 @@ class AutoSpline(KernelSpline):
         The degree of the unpenalised polynomials. By default 0, or 1 if a plane leaves under 3% of the variance.
     smoothing : "gml", "gcv" or float
         For the kernel chosen: by maximum likelihood or generalised cross-validation, or given; 0 interpolates.
-    df, solver, tol, missing, workers
+    df, solver, tol, robust, transform, missing, workers
         As for ``KernelSpline``.
 
     Notes
@@ -70,6 +70,8 @@ class AutoSpline(KernelSpline):
         df: float | None = None,
         solver: str = "auto",
         tol: float = 1e-8,
+        robust: str | None = None,
+        transform: str | None = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -81,6 +83,8 @@ class AutoSpline(KernelSpline):
         self.df = df
         self.solver = solver
         self.tol = tol
+        self.robust = robust
+        self.transform = transform
         self.missing = missing
         self.workers = workers
 
@@ -92,7 +96,7 @@ class AutoSpline(KernelSpline):
         super().fit(X, y, sample_weight, covariates=covariates)
         return self
 
-    def _solve(self, data: Observations, request: Request, method: Method) -> AutoSurface:
+    def _solve_by(self, data: Observations, request: Request, method: Method) -> AutoSurface:
         families, anisotropy = read_candidates(self.candidates), true_or_false(self.anisotropy, "anisotropy")
         degree = _least_degree(data) if self.null_basis is None else whole_number(self.null_basis, "null_basis", 0)
         if not (anisotropy or isinstance(data, GlobeObservations)):

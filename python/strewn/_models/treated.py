@@ -1,0 +1,135 @@
+"""Robust weights and transforms, for the splines of one real response at points."""
+
+import contextlib
+import copy
+import itertools
+from typing import Any
+
+import numpy as np
+
+from strewn._base.checks import one_of
+from strewn._base.errors import InputError, muted
+from strewn._base.threads import count_workers
+from strewn._base.types import Bools, Floats
+from strewn._data.observations import Observations
+from strewn._data.treatment import Transform
+from strewn._fitting import transforms
+from strewn._fitting.forecast import Forecast
+from strewn._fitting.robust import LOSSES, fit_robustly, warn_of_gross_errors
+
+from .smoothing import Fitted, SmoothingModel
+
+
+class TreatedModel(SmoothingModel[Fitted]):
+    """Its surface is that of the transformed values at the final weights, so no solver knows of either."""
+
+    robust: str | None
+    _is_bare = False  # in a copy that answers on the transformed scale
+
+    @property
+    def transform(self) -> str | None:
+        """The setting. While it is None it is hidden, as scikit-learn takes whatever has one for a transformer."""
+        if (name := self._setting("transform")) is None:
+            raise AttributeError(f"this {type(self).__name__} has no transform; get_params() shows every setting")
+        return name
+
+    @transform.setter
+    def transform(self, name: str | None) -> None:
+        self.__dict__["transform"] = name
+
+    @property
+    def outliers_(self) -> Bools:
+        """For each row used, whether a robust fit found it more than 4.685 standard deviations out."""
+        data = self._fit.data
+        outliers = np.zeros(len(data.sites), bool) if data.treatment.outliers is None else data.treatment.outliers
+        return outliers.copy() if data.treatment.places is None else outliers[data.treatment.places]
+
+    @property
+    def fitted_(self) -> Floats:
+        """The fitted values of the rows used, in the caller's order."""
+        return self._by_row(self._restored(self._fit.fitted))
+
+    @property
+    def loo_residuals_(self) -> Floats:
+        """Each row used, less its prediction from the other rows at this smoothing. NaN where those cannot fix it."""
+        if self._transform is None:
+            return super().loo_residuals_
+        values, residuals = self._fit.data.values, self._fit.left_out_residuals(count_workers(self.workers))
+        return self._by_row(self._restored(values) - self._restored(values - residuals))
+
+    def gradient(self, X: Any) -> Floats:
+        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k)."""
+        slopes = super().gradient(X)
+        return slopes if self._transform is None else slopes * self._chain(X)[0][:, None]
+
+    def _fit_to(self, data: Observations) -> None:
+        loss, name = (
+            one_of(self.robust, "robust", LOSSES),
+            one_of(self._setting("transform"), "transform", transforms.TRANSFORMS),
+        )
+        if (loss or name == "box-cox") and data.values.shape[1] > 1:
+            setting = "robust=" if loss else 'transform="box-cox"'
+            raise InputError(f"{setting} takes one response at a time, and y has {data.values.shape[1]}")
+        if name:
+            transforms.require_domain(data, name)
+        data = self._screened(data)
+        fits = itertools.count()
+
+        def solve(some: Observations, like: Fitted | None) -> Fitted:
+            with muted() if next(fits) else contextlib.nullcontext():
+                return (self if like is None else self._holding(like))._solve(some)
+
+        def fit_through(transform: Transform | None) -> Fitted:
+            some = transforms.transformed(data, transform) if transform else data
+            return fit_robustly(some, loss, solve, count_workers(self.workers)) if loss else solve(some, None)
+
+        surface = fit_through(guess := transforms.first_guess(data, name) if name else None)
+        if name == "box-cox" and (better := transforms.refined(data, surface, solve)) != guess:
+            surface = fit_through(better)
+        if not (loss or surface.known_scale):
+            warn_of_gross_errors(surface.data)
+        self._adopt(surface)
+
+    def _holding(self, surface: Fitted) -> "TreatedModel[Any]":
+        """A model that chooses nothing, but repeats the choices of a fit."""
+        return copy.copy(self).set_params(smoothing=surface.smoothing[..., 0].tolist(), df=None)
+
+    @property
+    def _transform(self) -> Transform | None:
+        return None if self._is_bare else self._fit.data.treatment.transform
+
+    def _restored(self, values: Floats) -> Floats:
+        return values if self._transform is None else self._transform.back(values)
+
+    def _chain(self, X: Any) -> tuple[Floats, Floats]:
+        """The transform's two derivatives at the surface, with any covariates at their means."""
+        points, covariates = self._points(X), self._fit.data.covariates
+        rows = np.hstack([points, np.tile(covariates.mean(axis=0), (len(points), 1))])
+        assert self._transform is not None
+        return self._transform.slopes(super()._predict(rows, False))
+
+    def _predict(self, rows: Floats, std: bool) -> Any:
+        found = super()._predict(rows, std)
+        if self._transform is None or not std:
+            return self._restored(found)
+        return self._restored(found[0]), found[1] * self._transform.slopes(found[0])[0]
+
+    def _forecast(self, X: Any, weights: Floats | float, **others: Any) -> Forecast:
+        if (transform := self._transform) is None:
+            return super()._forecast(X, weights, **others)
+        bare = copy.copy(self)
+        bare._is_bare = True
+        normal = bare._forecast(X, weights, **others)
+        return Forecast(transform.back(normal.centre), normal.deviation, lambda p: transform.back(normal.quantile(p)))
+
+    def _result_rows(self) -> dict[str, str]:
+        return self._treatment_rows() | super()._result_rows()
+
+    def _treatment_rows(self) -> dict[str, str]:
+        rows, treatment = {}, self._fit.data.treatment
+        if transform := treatment.transform:
+            fitted = f", power {transform.power:g}, of y/{transform.unit:.6g}" * (transform.name == "box-cox")
+            rows["transform"] = f"{transform.name}{fitted}; the figures below are on that scale"
+        if treatment.outliers is not None:
+            rows["outliers"] = f"{treatment.outliers.sum():,}, with their weights lowered"
+        return rows
