@@ -57,3 +57,16 @@ def test_every_public_class_and_function_shows_its_source():
     for name in strewn.__all__:
         if callable(thing := getattr(strewn, name)):
             assert f" {name}(" in inspect.getsource(thing)
+
+
+@pytest.mark.parametrize("kind", [strewn.ThinPlateSpline, strewn.KernelSpline])
+def test_a_subclass_whose_constructor_knows_only_the_first_releases_settings(kind):
+    class Old(kind):
+        def __init__(self):
+            self.smoothing, self.df, self.missing, self.workers = 0, None, "raise", 1
+            self.kernel, self.null_basis = "matern", None
+            self.order = self.scale = self.knots = None
+            if kind is strewn.ThinPlateSpline:
+                self.solver, self.tol = "auto", 1e-8
+
+    assert Old().fit([0, 1, 2, 4], [1, 0, 5, 2]).predict([2]) == pytest.approx(5)

@@ -121,6 +121,14 @@ def test_the_fit_minimises_rss_plus_smoothing_times_roughness(entry):
     assert rss[1] - rss[0] == pytest.approx(np.sum(smoothing * (fits[0].roughness_ - fits[1].roughness_)), rel=2e-3)
 
 
+@every_model("df", "one kernel")
+def test_many_responses_are_fitted_as_each_would_be_alone(entry):
+    X, y = sample(8, 40)
+    given = {} if "smoothing" in entry.lacks else {"smoothing": np.ravel(entry.fit(X, y, df=12).smoothing_).min()}
+    many = np.column_stack([y, np.random.default_rng(0).random((40, 49))])
+    assert_allclose(entry.surface(X, many, P, **given)[:, 0], entry.surface(X, y, P, **given), atol=entry.accuracy)
+
+
 @every_model("gradient")
 def test_gradients_match_differences(entry):
     model = entry.fit(*sample(5))

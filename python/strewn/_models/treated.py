@@ -23,13 +23,13 @@ from .smoothing import Fitted, SmoothingModel
 class TreatedModel(SmoothingModel[Fitted]):
     """Its surface is that of the transformed values at the final weights, so no solver knows of either."""
 
-    robust: str | None
+    robust: str | None = None
     _is_bare = False  # in a copy that answers on the transformed scale
 
     @property
     def transform(self) -> str | None:
         """The setting. While it is None it is hidden, as scikit-learn takes whatever has one for a transformer."""
-        if (name := self._setting("transform")) is None:
+        if (name := self._transform_name) is None:
             raise AttributeError(f"this {type(self).__name__} has no transform; get_params() shows every setting")
         return name
 
@@ -65,7 +65,7 @@ class TreatedModel(SmoothingModel[Fitted]):
     def _fit_to(self, data: Observations) -> None:
         loss, name = (
             one_of(self.robust, "robust", LOSSES),
-            one_of(self._setting("transform"), "transform", transforms.TRANSFORMS),
+            one_of(self._transform_name, "transform", transforms.TRANSFORMS),
         )
         if (loss or name == "box-cox") and data.values.shape[1] > 1:
             setting = "robust=" if loss else 'transform="box-cox"'
@@ -93,6 +93,10 @@ class TreatedModel(SmoothingModel[Fitted]):
     def _holding(self, surface: Fitted) -> "TreatedModel[Any]":
         """A model that chooses nothing, but repeats the choices of a fit."""
         return copy.copy(self).set_params(smoothing=surface.smoothing[..., 0].tolist(), df=None)
+
+    @property
+    def _transform_name(self) -> str | None:
+        return self.__dict__.get("transform")
 
     @property
     def _transform(self) -> Transform | None:

@@ -14,7 +14,8 @@ from strewn._base.types import Floats, Ints
 from .profile import Profile
 
 BLOCK_ENTRIES = 1 << 17  # of a kernel matrix at a time: a megabyte
-_MANY_COLUMNS, _MOST_CENTRES = 48, 5000
+# So many columns are summed sooner by the BLAS than by a fast sum, if the centres or else the points are so few.
+_MANY_COLUMNS, _FEW_CENTRES, _FEW_POINTS = 48, 1000, 16_000
 
 
 class Geometry(NamedTuple):
@@ -79,7 +80,7 @@ class Basis(Record):
     def many_sums(self, centres: Floats, coefficients: Floats, points: Floats, workers: int) -> Floats:
         """The same, but by the BLAS if there are so many columns that it is quicker than any fast sum."""
         n, k = coefficients.shape
-        if k < _MANY_COLUMNS or n > _MOST_CENTRES:
+        if k < _MANY_COLUMNS or (n > _FEW_CENTRES and (len(points) > _FEW_POINTS or n > _FEW_POINTS)):
             return self.sums(centres, coefficients, points, workers)
         sums, columns = np.empty((len(points), k)), np.asfortranarray(coefficients)
 

@@ -91,7 +91,7 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "AnovaSpline":
         """Fit a DataFrame or a dict of columns, X, to y, (n,) or (n, k). Rows are matched by position."""
         name = one_of(self.family, "family", FAMILIES)
-        if FAMILIES[name].reweights and (self.robust is not None or self._setting("transform") is not None):
+        if FAMILIES[name].reweights and (self.robust is not None or self._transform_name is not None):
             raise InputError(f'robust= and transform= are for family="gaussian", not "{name}"')
         self._fit_to(observe_table(self.formula, X, y, sample_weight, self.missing, name))
         return self

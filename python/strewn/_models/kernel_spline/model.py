@@ -59,6 +59,7 @@ class KernelSpline(CovariateModel[GeneralSurface]):
     """
 
     _criterion = "gcv"  # the default
+    solver, tol, sphere = "auto", 1e-8, False  # for a subclass whose constructor is older than these
 
     def __init__(
         self,

@@ -59,6 +59,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         Threads; by default, the cores that this process may use.
     """
 
+    preconditioner = "auto"  # for a subclass whose constructor is older than this
+
     def __init__(
         self,
         *,

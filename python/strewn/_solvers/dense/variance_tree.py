@@ -55,7 +55,8 @@ def variances_at(
                 return found
         return in_chunks(directly, rows, n)
 
-    return np.concatenate(map_ranges(work, len(points), -(-len(points) // -(-len(points) // _POINTS_AT_ONCE)), 1))
+    parts = -(-len(points) * max(factors.null.shape[1] // 8, 1) // _POINTS_AT_ONCE)
+    return np.concatenate(map_ranges(work, len(points), -(-len(points) // parts), 1))
 
 
 def _allowed(variances: Floats, typical: Floats, nuggets: Floats) -> Floats:
