@@ -8,6 +8,8 @@ export PATH := $(BIN):$(PATH)
 BUILD := "$(BIN)/pip" install --quiet --no-build-isolation
 SANITISED = PYTHONPATH="$(CURDIR)/build/checked-site" ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	LD_PRELOAD="$$(gfortran -print-file-name=libasan.so) libstdc++.so.6"
+# Two processes with a BLAS thread each are twice as quick as one with two.
+PYTEST = OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2
 FUZZ_CASES ?= 10000
 TEST_PREFIX := $(CURDIR)/build/netlib-prefix
 
@@ -21,7 +23,7 @@ demo: $(VENV)/.tools
 
 test: develop
 	$(MAKE) --no-print-directory netlib PREFIX="$(TEST_PREFIX)"
-	STREWN_NETLIB_PREFIX="$(TEST_PREFIX)" "$(BIN)/pytest" -q
+	STREWN_NETLIB_PREFIX="$(TEST_PREFIX)" $(PYTEST)
 
 lint: develop
 	"$(BIN)/ruff" check .
@@ -31,7 +33,7 @@ lint: develop
 
 # The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
 check: checked
-	$(SANITISED) "$(BIN)/pytest" -q --capture=sys -m "not example"
+	$(SANITISED) $(PYTEST) --capture=sys -m "not example"
 
 # FUZZ_CASES for each fuzzer, on the checked build.
 fuzz: checked

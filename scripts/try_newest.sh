@@ -5,7 +5,7 @@ set -eu
 PYTHON=${PYTHON:-python3}
 here=$PWD/build/newest
 needs="meson-python meson ninja numpy scipy matplotlib xarray pandas netCDF4 rasterio pyproj openpyxl pyarrow
-    dask[array] distributed zarr pytest hypothesis scikit-learn"
+    dask[array] distributed zarr pytest pytest-xdist hypothesis scikit-learn"
 
 interpreter() {
     for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}"/versions/"$1".*/bin/python; do
@@ -31,4 +31,4 @@ done
 PATH=$here/venv/bin:$PATH
 pip install --quiet --no-build-isolation ".[all]"
 python -c 'import sys, numpy, scipy; print("Python", sys.version.split()[0], "NumPy", numpy.__version__, "SciPy", scipy.__version__)'
-pytest -q
+OPENBLAS_NUM_THREADS=1 pytest -q -n 2

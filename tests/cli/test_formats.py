@@ -92,4 +92,4 @@ def test_zarr_in_a_folder_whose_name_looks_like_a_chain_of_urls(strewn_command, 
     (tmp_path / "a::b").mkdir()
     assert strewn_command(f"grid slope.csv -o a::b/map.zarr --shape 9 --smoothing 0 {options}").status == 0
     (tmp_path / "a::b").rename(tmp_path / "plain")
-    assert np.isfinite(xarray.open_zarr(tmp_path / "plain/map.zarr").to_array().values).sum() == 81
+    assert np.isfinite(xarray.open_zarr(tmp_path / "plain/map.zarr").to_dataarray().values).sum() == 81

@@ -89,7 +89,7 @@ def test_check_estimator(name):
         del refused["check_sample_weight_equivalence_on_dense_data"]
     for check, failure in refused.items():
         assert re.search(UNSUITABLE_DATA, f"{failure} {failure.__cause__}"), f"{check}: {failure!r}"
-    left = failures(on_two_columns(kind)())
+    left = {} if not refused else failures(on_two_columns(kind)())
     assert not {check: left[check] for check in refused.keys() & left.keys() - ON_TWO_COLUMNS.keys()}
 
 

@@ -13,6 +13,7 @@ from .equations import PartsEquations
 
 RANGE = (1e-8, 1e14)  # of a part's variance times its size: from no df at all, to the limit of rounding
 LONGEST_STEP = 3.0
+_LEAST_GAIN, _CLEAR_GAIN = 1e-10, 1e-8  # foreseen, in deviance: worth a step, and sure to show through rounding
 CAUTIOUS = 1.4  # the inflation of df that keeps a start away from a false minimum at interpolation
 
 # A criterion linear in the variance θ has equal first and second derivatives by log θ. The figures below say when
@@ -105,9 +106,9 @@ class Descent:
         free = np.where(gradient > 0, (self.logs > lowest) & (self.part_df > 1e-7), self.logs < highest)
         move, revives = _direction(gradient, hessian, self.part_df, free)
         move = np.clip(move, -longest, longest)
-        if np.abs(move).max() < 1e-4 or (-gradient @ move < 1e-8 and not revives):
+        if np.abs(move).max() < 1e-4 or (-gradient @ move < _LEAST_GAIN and not revives):
             return False
-        for _ in range(6):
+        for _ in range(6 if revives or -gradient @ move > _CLEAR_GAIN else 1):
             logs = np.clip(self.logs + move, lowest, highest)
             trial, found = self._try(equations, logs)
             if found is not None and trial < value:
