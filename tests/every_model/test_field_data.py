@@ -78,6 +78,14 @@ def test_broken_sensors_are_told_of_and_resisted(entry):
         assert loss == "huber" or model.sigma_ == pytest.approx(0.3, rel=0.15)
 
 
+def test_a_no_data_code_is_an_outlier_like_any_other():
+    values = Y.copy()
+    values[[3, 90]] = -3.4e38, 9
+    model = strewn.ThinPlateSpline(robust="bisquare").fit(X, values)
+    assert np.flatnonzero(model.outliers_).tolist() == [3, 90]
+    assert_allclose(model.predict(P), strewn.ThinPlateSpline().fit(X, Y, ~model.outliers_).predict(P), atol=0.02)
+
+
 @pytest.mark.parametrize(("kind", "n"), [("ThinPlateSpline", 400), ("ThinPlateSpline", 5000), ("AutoSpline", 300)])
 def test_the_bisquare_costs_little_with_outliers_or_without(kind, n):
     (sites, values), random = scattered(n, noise=0.1), np.random.default_rng(1)

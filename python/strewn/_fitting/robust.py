@@ -22,6 +22,7 @@ _MOST_ROUNDS, _REWEIGHTINGS = 6, 2  # each round ends with a search for the smoo
 _SETTLED = 0.05  # the change in the weights, over all that they take away
 _MOST_SITES_FOR_LEVERAGES, _FEW_DF = 4000, 0.1  # beyond the first, they matter only above this share
 _GROSS, _NEIGHBOURS = 8, 9  # the first is how many times a usual difference, or the span of most values
+_FARTHEST = 1e5  # usual differences from its neighbours, to which a value is drawn in
 
 Fitted = TypeVar("Fitted", bound=SmoothSurface)
 
@@ -39,7 +40,11 @@ def fit_robustly(
 
     # A first fit at full weights could chase the worst rows, and so hide them.
     near = _among_neighbours(data, slice(None))
-    sizes = _over_usual(np.abs(data.values[:, 0] - np.median(near[:, near.shape[1] > 1 :], axis=1)), data)
+    expected = np.median(near[:, near.shape[1] > 1 :], axis=1, keepdims=True)
+    usual = _usual(np.abs(data.values - expected), data)
+    # A no-data code such as 3e38 would drown the other values in its rounding.
+    data = replace(data, values=data.values.clip(expected - _FARTHEST * usual, expected + _FARTHEST * usual))
+    sizes = np.abs(data.values - expected)[:, 0] / usual
     factors = 1 / np.where(sizes > _GROSS, sizes, 1) ** 2
     surface, sizes = search(factors, sizes > _GROSS)
     for round_ in range(_MOST_ROUNDS):
@@ -77,7 +82,8 @@ def _standardised(surface: SmoothSurface, weights: Floats, workers: int) -> Floa
         leverage = np.clip(surface.leverage(workers)[:, 0], 0, 1 - 1e-12)
         errors = np.nan_to_num(surface.left_out_residuals(workers)[:, 0])
         variances = variances + leverage / (1 - leverage) * weights.max() / data.weights
-    return _over_usual(np.abs(errors) / np.sqrt(variances), data)
+    sizes = np.abs(errors) / np.sqrt(variances)
+    return sizes / _usual(sizes, data)
 
 
 def _among_neighbours(data: Observations, rows: Bools | slice) -> Floats:
@@ -86,9 +92,11 @@ def _among_neighbours(data: Observations, rows: Bools | slice) -> Floats:
     return data.values[site_tree(sites).query(sites[rows], range(1, min(_NEIGHBOURS, len(sites)) + 1))[1], 0]
 
 
-def _over_usual(sizes: Floats, data: Observations) -> Floats:
-    usual = max(np.median(sizes) / _MEDIAN_SIZE, 1e-6 * sizes.max(), 1e-10 * np.abs(data.values).max())
-    return sizes / usual if usual else sizes
+def _usual(sizes: Floats, data: Observations) -> float:
+    """Their standard deviation, if they are normal. Most may be zero, as where no rain fell."""
+    median, high = np.quantile(sizes, [0.5, 0.75])
+    rounding = 1e-10 * np.median(np.abs(data.values))
+    return float(max(median / _MEDIAN_SIZE, high / 10, rounding) or 1e-3 * sizes.max() or 1)
 
 
 def warn_of_gross_errors(data: Observations) -> None:
@@ -99,9 +107,8 @@ def warn_of_gross_errors(data: Observations) -> None:
     sizes = np.abs(values - middle)
     if not (gross := (sizes > _GROSS * (high - low)) & (low < middle < high)).any():
         return
-    gross[gross] = (
-        sizes[gross] > _GROSS * np.sort(np.abs(_among_neighbours(data, gross) - middle))[:, -3]
-    )  # of which one is itself
+    around = np.sort(np.abs(_among_neighbours(data, gross) - middle))[:, -3]  # past itself, and one more as bad
+    gross[gross] = sizes[gross] > _GROSS * around
     if gross.any():
         rows = name_rows(gross if data.treatment.places is None else gross[data.treatment.places], data.left_out)
         warn(
