@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,15 +29,18 @@ def interpolate(sites: np.ndarray, values: np.ndarray) -> ThinPlateSpline:
 
 def space() -> Iterator[Figure]:
     (sites, values), points = in_space(SITES), in_space(10 * SITES, 2)[0]
-    peer, theirs = timed(lambda: RBFInterpolator(sites, values[:, None], InterpolantSettings(RBFKernelType.Linear)))
-    model, ours = timed(lambda: interpolate(sites, values))
+    settings, times = InterpolantSettings(RBFKernelType.Linear), []
+    for _ in range(3):  # in turns, so that a busy spell of the host falls on both
+        peer, theirs = timed(lambda: RBFInterpolator(sites, values[:, None], settings))
+        model, ours = timed(lambda: interpolate(sites, values))
+        times.append([theirs, ours, *(seconds(partial(each, points), 1) for each in (model.predict, peer.evaluate))])
+    theirs, ours, *evaluating = np.min(times, axis=0)
     own, other = (
         np.abs(np.ravel(fit) - values).max() / np.ptp(values)
         for fit in (model.predict(sites), peer.evaluate_at_source())
     )
     figure = ratio("3-D: interpolate 1e5 sites", ours, theirs, PEER, 0.5)
     yield figure._replace(detail=f"{figure.detail}; worst misfit {own:.0e} against {other:.0e} of the range")
-    evaluating = seconds(lambda: model.predict(points), 1), seconds(lambda: peer.evaluate(points), 1)
     yield ratio("3-D: evaluate that at 1e6 points", *evaluating, PEER, 0.5)
     rough = values + 0.1 * np.random.default_rng(1).standard_normal(SITES)
     smoothing = seconds(lambda: ThinPlateSpline(tol=TOLERANCE).fit(sites, rough), 1)
