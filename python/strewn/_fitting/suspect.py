@@ -3,6 +3,7 @@
 import numpy as np
 
 from strewn._base.errors import warn
+from strewn._data.gaps import site_tree
 from strewn._data.observations import Observations
 
 NEAR_INTERPOLATION = 0.9  # df as a share of the observations
@@ -27,13 +28,10 @@ def warn_if_suspect(chooser: str, df: float, count: int, data: Observations, at_
 
 def _on_tracks(data: Observations, neighbours: int = 8) -> bool:
     """Whether most sites have their nearest neighbours nearly in line."""
-    from scipy.spatial import cKDTree
-
     sites = data.pooled.sites
     if sites.shape[1] < 2 or len(sites) < 6 * neighbours:
         return False
     sites = (sites - data.bounds[0]) / np.maximum(np.ptp(data.bounds, axis=0), np.finfo(float).tiny)
-    tree = cKDTree(sites, balanced_tree=False, compact_nodes=False)
-    patches = sites[tree.query(sites[:: 1 + len(sites) // 500], neighbours)[1]]
+    patches = sites[site_tree(sites).query(sites[:: 1 + len(sites) // 500], neighbours)[1]]
     lengths = np.linalg.svd(patches - patches.mean(axis=1, keepdims=True), compute_uv=False)
     return bool(np.median(lengths[:, 1] / lengths[:, 0]) < 0.35)

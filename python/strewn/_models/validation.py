@@ -91,17 +91,14 @@ def _folds(sample: Sample, holdout: Any, folds: int, random: np.random.Generator
         return deal(group, folds, random)
     one_of(holdout, "holdout", ("gaps", "blocks", "random"))
     pooled = Observations(positions, data.values, data.weights, data.covariates, data.left_out, True).pooled
-    group = (
-        in_blocks(pooled.sites, usual_blocks(pooled.sites, folds))[pooled.group]
-        if holdout == "blocks"
-        else pooled.group
-    )
+    group = pooled.group
+    if holdout == "blocks":
+        group = in_blocks(pooled.sites, usual_blocks(pooled.sites, folds))[group]
     if group.max() + 1 < folds:
         raise InputError(f"{folds} folds need as many {'blocks' if holdout == 'blocks' else 'sites'}; use fewer folds")
     if holdout == "gaps":
-        return like_gaps(pooled.sites, folds, random, np.zeros(3) if isinstance(data, GlobeObservations) else None)[
-            group
-        ]
+        globe = np.zeros(3) if isinstance(data, GlobeObservations) else None
+        return like_gaps(pooled.sites, folds, random, globe)[group]
     return deal(group, folds, random, by_size=holdout == "blocks")
 
 
