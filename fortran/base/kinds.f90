@@ -8,4 +8,5 @@ module strewn_kinds
   integer, parameter, public :: i8 = c_int64_t
   real(wp), parameter, public :: pi = acos(-1.0_wp)
   real(wp), parameter, public :: eps = epsilon(1.0_wp)
+  integer, parameter, public :: strip_width = 24 !! of strewn_strip_loops: whole blocks of 8 rows, and of 6 columns
 end module strewn_kinds

@@ -17,15 +17,16 @@ subroutine engine_weight(n, a, roots)
 end subroutine engine_weight
 
 subroutine engine_fit(n, h, k, a, unpenalised_columns, y, constant, rule, goal, jitter, observations, unpenalised, &
-                      normal_equations, by_eigenvectors, trials, monitor, beta, rho, df, penalty, at_limit, curve, &
-                      spectrum, status)
-  use strewn_kinds, only: wp
+                      normal_equations, by_eigenvectors, trials, team, monitor, beta, rho, df, penalty, at_limit, &
+                      curve, spectrum, status)
+  use strewn_kinds, only: wp, i8
   use strewn_penalised_fit, only: fit_request, fit_outcome, penalised_fit
   use strewn_status, only: status_no_memory
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, h, k
   integer, intent(in) :: n, h, k, rule, observations, unpenalised, normal_equations, by_eigenvectors, trials
+  integer(i8), intent(in) :: team
   real(wp), intent(inout) :: a(n, n), y(n, k), monitor(2)
   real(wp), intent(in) :: unpenalised_columns(n, h), constant(k), goal, jitter
   real(wp), intent(out) :: beta(h, k), rho(k), df(k), penalty(k), curve(trials, 3, k), spectrum(n - h)
@@ -39,7 +40,7 @@ subroutine engine_fit(n, h, k, a, unpenalised_columns, y, constant, rule, goal, 
   end if
   call penalised_fit(n, h, k, a, unpenalised_columns, y, constant, &
                      fit_request(rule, goal, jitter, observations, unpenalised, normal_equations /= 0, &
-                                 by_eigenvectors /= 0), beta, outcome, curve, spectrum, monitor, status)
+                                 by_eigenvectors /= 0, team), beta, outcome, curve, spectrum, monitor, status)
   rho = outcome%rho
   df = outcome%df
   penalty = outcome%penalty

@@ -18,21 +18,22 @@ subroutine gcvpack_sizes(n, d, des, m, distinct, monomials, status)
   monomials = monomial_count(d, m)
 end subroutine gcvpack_sizes
 
-subroutine gcvpack_dtpss(n, d, c, rows, des, m, s, y, ntbl, adiag, lamlim, job, tbl, auxtbl, monitor, &
+subroutine gcvpack_dtpss(n, d, c, rows, team, des, m, s, y, ntbl, adiag, lamlim, job, tbl, auxtbl, monitor, &
                          dout, iout, coef, svals, info, status)
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, i8
   use strewn_gcvpack_report, only: fit_report, deliver
   use strewn_gcvpack_spline, only: fit_spline
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, c, rows
   integer, intent(in) :: n, d, c, rows, m, ntbl, job
+  integer(i8), intent(in) :: team
   real(wp), intent(inout) :: des(n, d), s(n, c), y(n), adiag(n), lamlim(2), tbl(rows, 3), auxtbl(3, 3), monitor(2)
   real(wp), intent(out) :: dout(5), coef(2*n), svals(n)
   integer, intent(out) :: iout(4), info, status
   type(fit_report) :: report
 
-  call fit_spline(des, m, s, y, ntbl, adiag, lamlim, job, monitor, report)
+  call fit_spline(des, m, s, y, ntbl, adiag, lamlim, job, team, monitor, report)
   call deliver(report, y, adiag, lamlim, dout, coef, tbl, rows, auxtbl, iout, svals)
   info = report%info
   status = report%status

@@ -17,26 +17,10 @@ contains
     integer, intent(in) :: inner, columns, ldb, ldc
     real(wp), intent(in) :: a(8, inner), b(ldb, *)
     real(wp), intent(inout) :: c(ldc, *)
-    real(wp) :: sums(8, 6)
-    integer :: i, j, l, q
+    integer :: j
 
-    do j = 0, columns - 1, 6
-      sums = 0
-      do l = 1, inner
-        ! A column at a time, or the compiler runs out of registers and halves the speed.
-        do q = 1, 6
-          !$omp simd
-          do i = 1, 8
-            sums(i, q) = sums(i, q) + a(i, l)*b(l, j + q)
-          end do
-        end do
-      end do
-      do q = 1, 6
-        !$omp simd
-        do i = 1, 8
-          c(i, j + q) = c(i, j + q) + sums(i, q)
-        end do
-      end do
+    do j = 1, columns, 6
+      call add_block(inner, a, 8, b(1, j), 1, ldb, c(1, j), ldc)
     end do
   end subroutine add_panel_product
 
@@ -216,5 +200,6 @@ contains
     peaks(column) = 0
   end subroutine eliminate_column
 
+  include "add_block.inc"
   include "dot.inc"
 end module strewn_panel_loops

@@ -1,17 +1,21 @@
-!> The route to GCV that forms no eigenvectors: a symmetric matrix goes to band form by level-3 BLAS, and
+!> The route to GCV that forms no eigenvectors: a symmetric matrix goes to band form by block reflections, and
 !> on to tridiagonal form by chasing bulges. The second stage's reflections touch only the data, and are
 !> not kept: coefficients come from the band.
 !> Successive band reduction: Bischof, Lang and Sun (2000).
 module strewn_band_reduction
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, i8, strip_width
   use strewn_bulge_loops, only: chase_bulges
   use strewn_lapack, only: dlarfb, dpbtrf, dpbtrs
   use strewn_monitor, only: cancelled
-  use strewn_null_space, only: reflection, factor_columns, rotate, rotate_symmetric
+  use strewn_null_space, only: reflection, factor_columns, rotate_symmetric
   use strewn_status, only: status_ok, status_no_memory, status_cancelled, status_not_definite
+  use strewn_strip_reduction, only: reduce_by_strips, share_done
   implicit none
   private
-  public :: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis
+  public :: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
+
+  ! In rows. The BLAS's threads start sooner, and so suit a small matrix and the end of a large one.
+  integer, parameter :: least_for_strips = 2400, left_by_strips = 600
 
   type :: band_form
     integer :: m = 0, b = 1 !! order, and subdiagonals
@@ -21,38 +25,32 @@ module strewn_band_reduction
 
 contains
 
-  !> A wide band suits the BLAS, a narrow one the bulges, whose cost is one power of m less.
-  pure integer function best_bandwidth(m)
-    integer, intent(in) :: m
-
-    best_bandwidth = max(1, min(m - 1, 16*max(1, min(6, nint(sqrt(m/400.0_wp))))))
-  end function best_bandwidth
-
   !> A (lower triangle) = P band P', and z becomes P'z.
-  subroutine reduce_to_band(m, a, stride, z, form, monitor, status)
+  subroutine reduce_to_band(m, a, stride, z, form, team, monitor, status)
     integer, intent(in) :: m, stride
-    real(wp), intent(inout) :: a(stride, *), z(:, :) !! (m, m) and (m, k)
+    real(wp), intent(inout) :: a(stride, *) !! (m, m)
+    real(wp), intent(inout), contiguous :: z(:, :) !! (m, k)
     type(band_form), intent(out) :: form
+    integer(i8), intent(in) :: team !! see strewn_team; 0 for none
     real(wp), intent(inout), volatile :: monitor(2)
     integer, intent(out) :: status
-    real(wp), allocatable :: data(:, :)
     type(reflection) :: q
-    integer :: b, panel, first, top, j, last
+    integer :: b, by_strips, panel, first, top, j, last
 
-    b = best_bandwidth(m)
+    by_strips = merge((m - left_by_strips)/strip_width, 0, team /= 0 .and. m >= least_for_strips)
+    b = merge(strip_width, best_bandwidth(m), by_strips > 0)
     form%m = m
     form%b = b
-    allocate (form%band(0:b, m), form%s(b, b, max(0, (m - 2)/b)), data(m, size(z, 2)), source=0.0_wp, stat=status)
+    allocate (form%band(0:b, m), form%s(b, b, max(0, (m - 2)/b)), source=0.0_wp, stat=status)
     if (status /= 0) status = status_no_memory
     if (status /= status_ok) return
-    data(:, :) = z
-    do panel = 1, size(form%s, 3)
+    if (by_strips > 0) call reduce_by_strips(m, a, stride, form%s(:, :, :by_strips), team, monitor, status)
+    do panel = by_strips + 1, size(form%s, 3)
       first = (panel - 1)*b + 1
       top = first + b
-      if (cancelled(monitor, 0.9_wp*(1 - (1 - real(first, wp)/m)**3))) status = status_cancelled
+      if (cancelled(monitor, share_done(first, m))) status = status_cancelled
       if (status == status_ok) call factor_columns(a(top:m, first:top - 1), q, status)
       if (status == status_ok) call rotate_symmetric(q, a(top, top), stride, status)
-      if (status == status_ok .and. size(z) > 0) call rotate(q, "T", size(z, 2), data(top, 1), m, status)
       if (status /= status_ok) return
       form%s(:q%h, :q%h, panel) = q%s
       a(top:m, first:top - 1) = q%v
@@ -64,8 +62,15 @@ contains
       last = min(m, j + b)
       form%band(:last - j, j) = a(j:last, j)
     end do
-    z = data
+    call change_basis(form, a, stride, "T", size(z, 2), z, status)
   end subroutine reduce_to_band
+
+  !> A wide band suits the BLAS, a narrow one the bulges, whose cost is one power of m less.
+  pure integer function best_bandwidth(m)
+    integer, intent(in) :: m
+
+    best_bandwidth = max(1, min(m - 1, 16*max(1, min(6, nint(sqrt(m/400.0_wp))))))
+  end function best_bandwidth
 
   !> band = U tridiagonal U', and z becomes U'z.
   subroutine tridiagonalise(form, diagonal, off_diagonal, z, monitor, status)
@@ -111,24 +116,26 @@ contains
     if (info /= 0) status = status_not_definite
   end subroutine solve_band
 
-  !> z becomes P z, with A as reduce_to_band left it.
-  subroutine leave_band_basis(form, a, stride, k, z, status)
+  !> z becomes P z, or P'z if trans is "T", with A as reduce_to_band left it.
+  subroutine change_basis(form, a, stride, trans, k, z, status)
     type(band_form), intent(in) :: form
     integer, intent(in) :: stride, k
     real(wp), intent(in) :: a(stride, *)
+    character, intent(in) :: trans
     real(wp), intent(inout) :: z(form%m, k)
     integer, intent(out) :: status
     real(wp), allocatable :: work(:, :)
-    integer :: panel, top, rows
+    integer :: step, panel, top, rows
 
     allocate (work(k, form%b), stat=status)
     if (status /= 0) status = status_no_memory
     if (status /= status_ok .or. k == 0) return
-    do panel = size(form%s, 3), 1, -1
+    do step = 1, size(form%s, 3)
+      panel = merge(step, size(form%s, 3) + 1 - step, trans == "T")
       top = panel*form%b + 1
       rows = form%m - top + 1
-      call dlarfb("L", "N", "F", "C", rows, k, min(rows, form%b), a(top, top - form%b), stride, &
+      call dlarfb("L", trans, "F", "C", rows, k, min(rows, form%b), a(top, top - form%b), stride, &
                   form%s(1, 1, panel), form%b, z(top, 1), form%m, work, k)
     end do
-  end subroutine leave_band_basis
+  end subroutine change_basis
 end module strewn_band_reduction

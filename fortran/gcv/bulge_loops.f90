@@ -1,7 +1,7 @@
 !> Reduces a symmetric band to tridiagonal form, a column at a time, chasing each bulge off the end.
 !> Bischof, Lang and Sun (2000).
 module strewn_bulge_loops
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, strip_width
   implicit none
   private
   public :: chase_bulges
@@ -26,10 +26,14 @@ contains
         associate (v => vectors(:, sweep), w => vectors(:, 0))
           if (step == 0) then
             call clear_column(rows, band(1, top - 1), v)
+            call reflect_symmetric(rows, band(0, top), 2*b, v, w)
+          else if (b == strip_width .and. rows == b) then ! compiled apart, with loops of known length
+            call move_bulge(strip_width, strip_width, band(b, top - b), 2*strip_width, v, w)
+            call reflect_symmetric(strip_width, band(0, top), 2*strip_width, v, w)
           else
             call move_bulge(rows, b, band(b, top - b), 2*b, v, w)
+            call reflect_symmetric(rows, band(0, top), 2*b, v, w)
           end if
-          call reflect_symmetric(rows, band(0, top), 2*b, v, w)
           do j = 1, k
             call reflect(rows, v, z(top, j))
           end do
@@ -58,7 +62,7 @@ contains
 
   !> Applies the last reflection v to the block's columns, then a new one, left in v, to its rows.
   pure subroutine move_bulge(rows, b, block, stride, v, w)
-    integer, intent(in) :: rows, b, stride
+    integer, value :: rows, b, stride
     real(wp), intent(inout) :: block(stride, *), v(b)
     real(wp), intent(out) :: w(b)
     real(wp) :: old(b), coupling, c1, c2, c3, c4
@@ -107,7 +111,7 @@ contains
 
   !> The lower triangle of A becomes that of (I - vv')A(I - vv').
   pure subroutine reflect_symmetric(n, a, stride, v, w)
-    integer, intent(in) :: n, stride
+    integer, value :: n, stride
     real(wp), intent(inout) :: a(stride, *)
     real(wp), intent(in) :: v(n)
     real(wp), intent(out) :: w(n)

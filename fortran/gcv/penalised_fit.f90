@@ -2,8 +2,8 @@
 !> Weights are already folded into K, T and y.
 !> Sibson and Stone (1991, equations 2.1.5 and 2.3.2).
 module strewn_penalised_fit
-  use strewn_kinds, only: wp
-  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis
+  use strewn_kinds, only: wp, i8
+  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
   use strewn_choice, only: rule_fixed, rule_df, search_limits, choose_smoothing
   use strewn_criterion, only: reduced_problem, scores, prepare_problem, evaluate
   use strewn_dense_factors, only: cholesky, diagonal_size
@@ -22,6 +22,7 @@ module strewn_penalised_fit
     integer :: observations = 0, unpenalised = 0
     logical :: normal_equations = .false. !! see reduced_problem
     logical :: by_eigenvectors = .false. !! a search leaves the matrix as whiten_by_eigenvectors does
+    integer(i8) :: team = 0 !! see strewn_team
   end type fit_request
 
   type :: fit_outcome
@@ -152,7 +153,7 @@ contains
     real(wp) :: lowest, limits(2)
     integer :: j
 
-    call reduce_to_band(m, b, stride, z, form, monitor, status)
+    call reduce_to_band(m, b, stride, z, form, request%team, monitor, status)
     if (status == status_ok) call prepare_problem(problem, m, request%observations, request%unpenalised, status)
     if (status /= status_ok) return
     allocate (reduced, source=z, stat=status)
@@ -164,7 +165,7 @@ contains
       call choose_one(problem, reduced(:, j), constant(j), request, lowest, limits, outcome(j), curve(:, :, j))
       call solve_band(form, outcome(j)%rho, z(:, j), status)
     end do
-    if (status == status_ok) call leave_band_basis(form, b, stride, k, z, status)
+    if (status == status_ok) call change_basis(form, b, stride, "N", k, z, status)
   end subroutine search_and_solve
 
   !> The same from B's eigenvectors, which many responses repay.

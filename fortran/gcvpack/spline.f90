@@ -1,8 +1,8 @@
 !> dtpss: the thin-plate smoothing spline. B = F2'K F2 goes to tridiagonal form; no eigenvector is formed.
 !> Bates, Lindstrom, Wahba and Yandell (1987); Bates, Reames and Wahba (1993, equations 7 to 9).
 module strewn_gcvpack_spline
-  use strewn_kinds, only: wp, eps
-  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, leave_band_basis
+  use strewn_kinds, only: wp, i8, eps
+  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
   use strewn_criterion, only: reduced_problem, prepare_problem, eigenvalue_range
   use strewn_gcvpack_codes, only: bad_dimension, covariates_differ, dtpss_singular, dtpss_not_converged, &
                                   dtpss_too_few_sites, dtpss_limits_reversed, dgcv_dependent, from_dgcv
@@ -38,7 +38,8 @@ module strewn_gcvpack_spline
 contains
 
   !> On success the leading rows of des and s become the distinct sites and their covariates.
-  subroutine fit_spline(des, order, s, y, ntbl, truth, lamlim, job, monitor, report)
+  subroutine fit_spline(des, order, s, y, ntbl, truth, lamlim, job, team, monitor, report)
+    integer(i8), intent(in) :: team !! see strewn_team
     real(wp), intent(inout) :: des(:, :), s(:, :)
     integer, intent(in) :: order, ntbl, job
     real(wp), intent(in) :: y(:), truth(*), lamlim(2)
@@ -65,7 +66,7 @@ contains
       report%info = dtpss_singular
     end if
     if (succeeded(report)) call pool(des, order, s, report%y, report%adiag, groups, spline, report%status)
-    if (succeeded(report)) call smooth(spline, groups%group, monitor, report)
+    if (succeeded(report)) call smooth(spline, groups%group, team, monitor, report)
     if (succeeded(report)) call restore_units(report)
     if (.not. succeeded(report)) return
     des(:spline%n, :) = spline%sites
@@ -132,7 +133,8 @@ contains
     end associate
   end subroutine rotated_kernel
 
-  subroutine smooth(spline, group, monitor, report)
+  subroutine smooth(spline, group, team, monitor, report)
+    integer(i8), intent(in) :: team
     type(pooled_spline), intent(inout) :: spline
     integer, intent(in) :: group(:)
     real(wp), intent(inout), volatile :: monitor(2)
@@ -152,7 +154,7 @@ contains
       rotated(:, :) = spline%means
       call rotate(spline%q, "T", 2, rotated, n, status)
       banded(:, :) = rotated(h + 1:, :)
-      if (status == status_ok) call reduce_to_band(k, a(h + 1, h + 1), n, banded, form, monitor, status)
+      if (status == status_ok) call reduce_to_band(k, a(h + 1, h + 1), n, banded, form, team, monitor, status)
       z(:, :) = banded
       if (status == status_ok) call tridiagonalise(form, problem%diagonal, problem%off_diagonal, z, monitor, status)
       if (status == status_ok) call find_spectrum(spline, problem, report)
@@ -174,7 +176,7 @@ contains
         call solve_band(form, shift(spline, report%rho, retry), z(:, 1), status)
         if (status /= status_not_definite) exit
       end do
-      if (status == status_ok) call leave_band_basis(form, a(h + 1, h + 1), n, 1, z, status)
+      if (status == status_ok) call change_basis(form, a(h + 1, h + 1), n, "N", 1, z, status)
       rotated(h + 1:, 1) = z(:, 1)
       if (status == status_ok) call recover_coefficients(spline%q, a, 1, rotated, report%coef, status)
       if (status == status_ok) then

@@ -2,7 +2,7 @@
 
 subroutine dtpss(des, lddes, nobs, dim, m, s, lds, ncov, y, ntbl, adiag, lamlim, dout, iout, coef, svals, tbl, ldtbl, &
                  auxtbl, work, lwa, iwork, liwa, job, info)
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, i8
   use strewn_gcvpack_codes, only: dtpss_no_room
   use strewn_gcvpack_entry, only: enter, final_info
   use strewn_gcvpack_report, only: fit_report, deliver
@@ -21,7 +21,7 @@ subroutine dtpss(des, lddes, nobs, dim, m, s, lds, ncov, y, ntbl, adiag, lamlim,
              dtpss_no_room, info)
   if (info /= 0) return
   monitor = 0
-  call fit_spline(des(:nobs, :dim), m, s(:nobs, :ncov), y(:nobs), ntbl, adiag, lamlim, job, monitor, report)
+  call fit_spline(des(:nobs, :dim), m, s(:nobs, :ncov), y(:nobs), ntbl, adiag, lamlim, job, 0_i8, monitor, report)
   call deliver(report, y, adiag, lamlim, dout, coef, tbl, ldtbl, auxtbl, iout, svals)
   info = final_info(report%info, report%status, dtpss_no_room)
 end subroutine dtpss

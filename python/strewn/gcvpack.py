@@ -35,7 +35,7 @@ from ._base.checks import all_finite
 from ._base.errors import InputError
 from ._base.native import core
 from ._base.progress import run_monitored
-from ._base.threads import count_workers, map_ranges
+from ._base.threads import count_workers, map_ranges, team_address
 from ._base.types import Floats, Ints
 from ._netlib import gcvpack_arguments as _arguments
 
@@ -198,7 +198,8 @@ def dtpss(
     if not sites.size:
         return _failure(DtpssResult, _EMPTY)
     distinct = _arguments.require_spline(sites, m, s.shape[1], "dtpss", pooled=abs(search.job) % 10 > 0)
-    dout, iout, coef, svals, info = _run("dtpss", distinct, distinct, sites, m, s, *search.arguments())
+    team = team_address(count_workers())
+    dout, iout, coef, svals, info = _run("dtpss", distinct, distinct, team, sites, m, s, *search.arguments())
     if info > 0:
         return _failure(DtpssResult, info)
     sites, s = sites[: iout[3]].copy(), s[: iout[3]].copy()

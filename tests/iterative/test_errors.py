@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from iterative.layouts import LAYOUTS, in_dimension, inside
+from iterative.layouts import LAYOUTS, in_dimension, inside, tracks
 from samples import scattered, wave
 from strewn import KernelSpline, ThinPlateSpline
 from strewn._solvers.iterative import patches, variance
@@ -12,10 +12,11 @@ from strewn._solvers.iterative import patches, variance
 def no_coarse_model(monkeypatch):
     """It would serve so few sites, and all but exactly."""
     monkeypatch.setattr(variance, "_MOST_MODERATE", 0)
+    monkeypatch.setattr(variance, "_MOST_INSTEAD_OF_PATCHES", 0)
 
 
-def misses(make, sites, points):
-    values = wave(sites) + 0.1 * np.random.default_rng(1).standard_normal(len(sites))
+def misses(make, sites, points, noise=0.1):
+    values = wave(sites) + noise * np.random.default_rng(1).standard_normal(len(sites))
     found, exact = (make(solver).fit(sites, values).predict(points, True)[1] for solver in ("iterative", "dense"))
     return np.abs(found / exact - 1)
 
@@ -27,6 +28,23 @@ def test_they_are_close_to_the_dense_ones(layout, smoothing):
     points = np.vstack([inside(sites, 1000), sites[:300], 3 * inside(sites, 50) - 1, [[90, -40]]])
     off = misses(lambda solver: ThinPlateSpline(solver=solver, smoothing=smoothing), sites, points)
     assert np.median(off) < 0.015 and off.max() < 0.06
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("smoothing", [0, 1e-7])
+def test_so_are_they_near_interpolation(monkeypatch, layout, smoothing):
+    monkeypatch.undo()
+    sites = layout(2500, np.random.default_rng(0))
+    off = misses(lambda solver: ThinPlateSpline(solver=solver, smoothing=smoothing), sites, inside(sites, 1000), 0)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+
+
+def test_patches_widen_between_interpolated_tracks(monkeypatch):
+    sites = tracks(1500, np.random.default_rng(0))
+    arguments = lambda solver: ThinPlateSpline(solver=solver, smoothing=0), sites, inside(sites), 0
+    widened = misses(*arguments)
+    monkeypatch.setattr(patches, "_SETTLED", np.inf)
+    assert np.median(widened) < min(0.015, 0.5 * np.median(misses(*arguments)))
 
 
 @pytest.mark.parametrize(("d", "null_basis"), [(1, -1), (2, 0), (3, 1)])

@@ -34,6 +34,16 @@ def test_the_guided_search_with_one_probe(monkeypatch, layout, rule, scanned):
     assert gap(model.predict(inside(sites)), exact.predict(inside(sites))) < 1e-6
 
 
+@pytest.mark.parametrize("detail", [0, 0.15])
+def test_light_smoothings_are_scanned_only_if_the_residuals_have_a_pattern(monkeypatch, detail):
+    monkeypatch.setattr(solver, "MOST_SITES_UNGUIDED", 0)
+    sites, values = survey(LAYOUTS[0], 0.05)
+    values += detail * np.sin(70 * sites[:, 0]) * np.sin(70 * sites[:, 1])
+    model, best = (ThinPlateSpline(solver=s).fit(sites, values) for s in ("iterative", "dense"))
+    assert model.gcv_ == pytest.approx(best.gcv_, rel=0.01)
+    assert (model.gcv_curve_.df.max() > 0.8 * SITES) == bool(detail) == (best.df_ > SITES / 3)
+
+
 def test_the_guide_serves_unlike_responses_and_a_df(monkeypatch):
     monkeypatch.setattr(solver, "MOST_SITES_UNGUIDED", 0)
     sites, values = survey(LAYOUTS[0])

@@ -183,3 +183,14 @@ def test_many_smoothings_beyond_the_eigensolvers_reach_take_a_factor_each(monkey
     by_eigenvectors = ThinPlateSpline().fit(sites, values).leverage_
     monkeypatch.setattr(symmetric, "MOST_EIGENVECTORS", 10)
     assert_allclose(ThinPlateSpline().fit(sites, values).leverage_, by_eigenvectors, atol=1e-10)
+
+
+@pytest.mark.parametrize("count", [2403, 2420])
+def test_a_large_search_is_exact_on_any_threads(count, vector_variant):
+    """So many sites are reduced strip by strip, and these leave a whole last tile and a ragged one."""
+    sites, values = scattered(count, noise=0.1)
+    model, alone = (ThinPlateSpline(workers=workers).fit(sites, values) for workers in (3, 1))
+    by_cholesky = ThinPlateSpline(smoothing=model.smoothing_).fit(sites, values)
+    assert model.fitted_ == pytest.approx(by_cholesky.fitted_, abs=1e-9)
+    assert model.df_ == pytest.approx(by_cholesky.df_, rel=1e-8)
+    assert np.array_equal(model.fitted_, alone.fitted_)

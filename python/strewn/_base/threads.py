@@ -1,6 +1,7 @@
 """The one thread pool. Kernels release the interpreter lock and work on a range."""
 
 import contextlib
+import ctypes
 import functools
 import numbers
 import os
@@ -105,3 +106,21 @@ def map_ranges(work: Callable[[slice], Result], total: int, size: int, workers: 
     """
     size = max(1, size)
     return map_tasks(lambda i: work(slice(i, min(i + size, total))), range(0, total, size), workers)
+
+
+_OneTask = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int)
+_AllTasks = ctypes.CFUNCTYPE(None, _OneTask, ctypes.c_void_p, ctypes.c_int, ctypes.POINTER(ctypes.c_int))
+_teams: dict[int, Any] = {}  # kept for good, as compiled code holds their addresses
+
+
+def team_address(workers: int) -> int:
+    """For a compiled routine that shares out its own tasks (fortran/base/team.f90)."""
+
+    def run_all(run: Any, work: int, tasks: int, status: Any) -> None:
+        with contextlib.suppress(KeyboardInterrupt):  # the routine returns, and reports it
+            map_tasks(functools.partial(run, work), range(1, tasks + 1), workers)
+            status[0] = 0
+
+    if workers not in _teams:
+        _teams.setdefault(workers, _AllTasks(run_all))
+    return ctypes.cast(_teams[workers], ctypes.c_void_p).value or 0

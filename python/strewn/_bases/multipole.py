@@ -88,7 +88,7 @@ class Expansion:
             )
 
         for level in reversed(range(len(tree.counts))):
-            map_ranges(partial(work, level), tree.counts[level], 4 * _BOXES_A_TASK, workers)
+            map_ranges(partial(work, level), tree.counts[level], _BOXES_A_TASK, workers)
         return moments
 
     def _spread(self, moments: Floats, loads: Floats, everywhere: bool, workers: int) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from strewn._base.types import Floats
 
-from .z_order import Cube, ZOrder
+from .z_order import Cube, ZOrder, corner_signs
 
 
 class BoxTree:
@@ -13,7 +13,7 @@ class BoxTree:
     def __init__(self, sites: Floats, most: int) -> None:
         ordered, d = ZOrder(sites, Cube.around(sites)), sites.shape[1]
         self.order, self.sites = ordered.order, np.ascontiguousarray(ordered.points)
-        sides = np.arange(2**d)[:, None] >> np.arange(d) & 1
+        sides = corner_signs(d) > 0
         names, cells = np.zeros(1, np.int64), np.zeros((1, d), np.int64)
         tables, centres, count = [], [], 0
         for level in range(ordered.depth + 1):

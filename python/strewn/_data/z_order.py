@@ -10,6 +10,11 @@ from strewn._base.types import Floats, Ints
 from .observations import bounding_box
 
 
+def corner_signs(d: int) -> Ints:
+    """Of a box's 2ᵈ corners or children, (2ᵈ, d). The first axis runs fastest."""
+    return 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) - 1
+
+
 class Cube(NamedTuple):
     corner: Floats
     width: float

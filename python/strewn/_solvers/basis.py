@@ -110,14 +110,14 @@ class SiteKernel:
     """The kernel among the sites of a fit. This one works it out afresh for each use, and so keeps no matrix."""
 
     def __init__(self, basis: Basis, sites: Floats, workers: int) -> None:
-        self._basis, self._sites, self._workers = basis, sites, workers
+        self._basis, self._sites, self.workers = basis, sites, workers
 
     def matrix(self) -> Floats:
         """A new array in Fortran order, of which only the lower triangle is set."""
-        return self._basis.matrix(self._sites, None, self._workers)
+        return self._basis.matrix(self._sites, None, self.workers)
 
     def times(self, coefficients: Floats) -> Floats:
-        return self._basis.many_sums(self._sites, coefficients, self._sites, self._workers)
+        return self._basis.many_sums(self._sites, coefficients, self._sites, self.workers)
 
 
 class Operator(Protocol):

@@ -4,7 +4,7 @@ from strewn._base.memory import available_bytes
 from strewn._data.observations import Pooled
 from strewn._fitting.request import Request
 
-# Up to here the dense solver takes seconds at most, and its df and standard errors are exact.
+# Up to here the dense solver takes a second or two, and its df and standard errors are exact.
 ALWAYS_DENSE = 4000
 
 
@@ -17,9 +17,9 @@ def iteration_is_quicker(pooled: Pooled, request: Request, effort: float) -> boo
     n, k = pooled.values.shape
     if n <= ALWAYS_DENSE:
         return False
-    # Rough seconds. Responses share the dense factorisation, but each adds to the iterative solver's work.
+    # Seconds on two cores. Responses share the dense factorisation, but each adds to the iterative solver's work.
     if request.rule == "fixed":
-        dense, iterative = 2e-11 * n**3 + 1e-9 * k * n**2, 1e-5 * n * (1 + k)
+        dense, iterative = 7e-12 * n**3 + 2e-10 * k * n**2, 3.3e-6 * n * (3 + k)
     else:
-        dense, iterative = 6e-11 * n**3 + 2e-9 * k * n**2, 8e-5 * n * (1 + k)
+        dense, iterative = min(2.5e-11 * n + 1e-9 * k, 1.5e-10 * n) * n**2, 1.4e-5 * n * (3 + k)
     return effort * iterative <= dense or not dense_fits_in_memory(pooled)

@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 
 from strewn._base.native import check, core
 from strewn._base.types import Floats, Ints
+from strewn._data.z_order import corner_signs
 from strewn._solvers.profile import Profile
 
 MOST_TERMS = {1: 32, 2: 32, 3: 22}  # of Chebyshev's along each axis, by the dimension
@@ -100,11 +101,6 @@ def _orthant(terms: int, d: int) -> Floats:
     return _positive_nodes(terms)[np.indices([terms // 2] * d).reshape(d, -1)[::-1].T]
 
 
-def _signs(d: int) -> Floats:
-    """Of each reflection, (2ᵈ, d)."""
-    return 1.0 - 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1)
-
-
 def _far_points(count: int, d: int, separation: int) -> Floats:
     """In the positive orthant, and mostly on the side towards the box, where they are hardest to interpolate."""
     # An additive recurrence on irrational steps fills a cube evenly.
@@ -123,7 +119,7 @@ def _eliminate(profile: Profile, half: float, d: int, terms: int, separation: in
         return _Elimination(np.empty(0, int), np.empty((terms // 2, 2, 0)), np.zeros(1))
     nodes = half * _orthant(terms, d)
     far = np.asfortranarray(half * _far_points(40 + round(4 * usual_rank(terms, d) / 2**d), d, separation))
-    parts = np.array([profile.between(far, signs * nodes).T for signs in _signs(d)]) / 2**d
+    parts = np.array([profile.between(far, signs * nodes).T for signs in -corner_signs(d)]) / 2**d
     for axis in range(d):  # from reflections to parities
         pairs = parts.reshape(2**axis, 2, -1)
         pairs[:, 0], pairs[:, 1] = pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]
@@ -151,5 +147,5 @@ def _interpolant(
     for axis in range(d):
         by_parity = np.array([to_series[parity >> axis & 1 :: 2] for parity in range(2**d)])
         series = np.einsum("pab,opibj->opiaj", by_parity, series.reshape(orbits, 2**d, q ** (d - 1 - axis), q, q**axis))
-    nodes = half * _signs(d)[:, None] * _orthant(terms, d)[chosen]
+    nodes = -half * corner_signs(d)[:, None] * _orthant(terms, d)[chosen]
     return np.asfortranarray(nodes.reshape(-1, d)), np.moveaxis(series.reshape(orbits, 2**d, *[q] * d), 1, -1) / 2**d

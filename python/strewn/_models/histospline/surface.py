@@ -99,14 +99,14 @@ class ArealBasis(Basis, tag="areal-basis"):
         return self.regions.sums(coefficients, points, 0, workers)[:, 0]
 
     def among(self, sites: Floats, workers: int) -> SiteKernel:
-        return _AmongRegions(self.regions.against(None, workers))
+        return _AmongRegions(self.regions.against(None, workers), workers)
 
 
 class _AmongRegions(SiteKernel):
     """The data are means over the regions, not values at their centroids. These are costly, so they are kept."""
 
-    def __init__(self, lower: Floats) -> None:
-        self._lower = lower
+    def __init__(self, lower: Floats, workers: int) -> None:
+        self._lower, self.workers = lower, workers
 
     def matrix(self) -> Floats:
         return self._lower.copy(order="F")

@@ -13,6 +13,7 @@ from strewn._base.errors import InputError, SolverError
 from strewn._base.memory import available_bytes
 from strewn._base.native import NOT_DEFINITE, check, core
 from strewn._base.progress import run_monitored
+from strewn._base.threads import team_address
 from strewn._base.types import Floats
 from strewn._fitting.request import Choice, Request, Search
 
@@ -57,6 +58,7 @@ def solve(
     values: Floats,
     weights: Floats,
     request: Request,
+    workers: int,
     *,
     count: int,
     scatter: Floats,
@@ -94,6 +96,7 @@ def solve(
                 normal_equations=ridge_unpenalised is not None,
                 by_eigenvectors=spectral,
                 trials=_TRIALS,
+                team=team_address(workers),
                 monitor=monitor,
             ),
         )

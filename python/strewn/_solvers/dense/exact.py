@@ -73,7 +73,7 @@ class ExactEquations(DenseEquations):
         self._kernel, self._problem = kernel, problem
 
     def _run(self, request: Request) -> engine.DenseFit:
-        return solve_exactly(self._kernel.matrix, self._problem, request)
+        return solve_exactly(self._kernel.matrix, self._problem, request, self._kernel.workers)
 
     def _solution(self, fit: engine.DenseFit) -> Solution:
         problem, weights = self._problem, self._problem.weights
@@ -83,9 +83,11 @@ class ExactEquations(DenseEquations):
         return Solution("dense", fit.coefficients, fit.null, fitted, weights @ residuals**2, fit.roughness)
 
 
-def solve_exactly(make_matrix: engine.MatrixMaker, problem: ScaledProblem, request: Request) -> engine.DenseFit:
+def solve_exactly(
+    make_matrix: engine.MatrixMaker, problem: ScaledProblem, request: Request, workers: int
+) -> engine.DenseFit:
     data = problem.trend.null, problem.values, problem.weights
-    return engine.solve(make_matrix, *data, request, count=problem.count, scatter=problem.scatter)
+    return engine.solve(make_matrix, *data, request, workers, count=problem.count, scatter=problem.scatter)
 
 
 def checked_residuals(fit: engine.DenseFit, surface: Floats, problem: ScaledProblem) -> Floats:

@@ -69,7 +69,7 @@ class KnotEquations(DenseEquations):
         self.regression = Regression(solver.chunks(), solver.features.count, problem)
 
     def _run(self, request: Request) -> engine.DenseFit:
-        return self.regression.solve(request)
+        return self.regression.solve(request, self._solver.workers)
 
     def _solution(self, fit: engine.DenseFit) -> Solution:
         solver, problem = self._solver, self._problem

@@ -62,7 +62,7 @@ class Regression:
         gram *= scales[:, None]
         return gram
 
-    def solve(self, request: Request, scales: Floats | None = None) -> engine.DenseFit:
+    def solve(self, request: Request, workers: int, scales: Floats | None = None) -> engine.DenseFit:
         """The coefficients are of the features as given, and the roughness of the scaled ones."""
         (p, k), h = self.moments.shape, self._overlap.shape[1]
         if not p:
@@ -74,6 +74,7 @@ class Regression:
             factors * self.moments,
             np.ones(p),
             request,
+            workers,
             count=self._count,
             scatter=self.total,
             ridge_unpenalised=h,

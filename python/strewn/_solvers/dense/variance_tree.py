@@ -15,7 +15,7 @@ from strewn._base.memory import available_bytes
 from strewn._base.native import check, core
 from strewn._base.threads import map_ranges, map_tasks
 from strewn._base.types import Floats, Ints
-from strewn._data.z_order import Cube, ZOrder
+from strewn._data.z_order import Cube, ZOrder, corner_signs
 from strewn._solvers.basis import Geometry
 
 from .factors import Factors
@@ -93,7 +93,7 @@ def _polynomials(d: int, degree: int) -> _Polynomials:
     degrees = indices[np.linalg.norm(indices, 1.4, axis=1) <= degree + 1e-9].astype(np.int32)
     nodes = chebyshev.chebpts1(degree + 1)[indices]
     values = _products(degrees, nodes)
-    to_series, signs = values / (values**2).sum(axis=0), 2 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) - 1
+    to_series, signs = values / (values**2).sum(axis=0), corner_signs(d)
     return _Polynomials(
         degrees, nodes, to_series, np.array([_products(degrees, (nodes + s) / 2).T @ to_series for s in signs])
     )

@@ -150,6 +150,8 @@ class System:
 
         def solve_some(part: slice) -> None:
             some = State(state.coefficients[part], state.sums[part])
+            if earlier and not goal.in_energy:  # their sums are too rough to steer by
+                some.sums[:] = self.sites.kernel.times(some.coefficients, _PRODUCT_SHARE * goal.absolute[part])
             self._refine(values[part], some, goal.of(part), progress)
 
         map_ranges(solve_some, len(values), self.sites.kernel.rows_at_once, 1)

@@ -179,7 +179,7 @@ class Hierarchy:
                 *(_in_space(points[part]).T, limits[part], columns[part].T, weights[part].T, variances[part]),
             )
 
-        map_ranges(work, m, 1024, workers)
+        map_ranges(work, m, 256, workers)
         return columns, weights, variances
 
     def krige_patches(

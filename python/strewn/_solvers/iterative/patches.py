@@ -10,14 +10,17 @@ import numpy as np
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
-from strewn._data.gaps import site_tree
+from strewn._data.gaps import points_among, site_tree
 from strewn._data.observations import bounding_box
+from strewn._data.z_order import corner_signs
 
 from .local_splines import Hierarchy
 
 # By the dimension. A box is halved until it is smaller than the ball that holds so many sites; and is kriged from so
 # many sites nearest to its centre, and so many neighbours of each of its corners.
 _CROWD, _NEIGHBOURS = {1: 16, 2: 44, 3: 64}, {1: (32, 16), 2: (76, 56), 3: (128, 48)}
+_MOST_NEIGHBOURS = 128, 128  # as many as the search can find
+_CHECKED, _SETTLED = 12, 0.02  # points of the map; and the change in a variance, on widening, that is small
 _MARGIN, _PROBE = 0.15, 0.9  # in half-widths
 _ROOT, _DEEPEST = 4.3, 40  # its width over the sites'; a round number would put the sites of a grid on edges
 _POINTS_AT_ONCE, _WORK_A_TASK, _WORK_A_PATCH = 1 << 21, 1 << 13, 100  # work is in points
@@ -27,7 +30,8 @@ class Patches:
     def __init__(self, hierarchy: Hierarchy) -> None:
         self._hierarchy, sites = hierarchy, hierarchy.centroids
         (n, d), (low, high), tree = sites.shape, bounding_box(sites), site_tree(sites)
-        corners = 2.0 * (np.arange(2**d)[:, None] >> np.arange(d) & 1) - 1
+        corners = corner_signs(d)
+        self._counts = _NEIGHBOURS[d]
         self._probes = _PROBE * np.vstack([np.zeros(d), corners])
         centres, half = (low + high)[None] / 2, _ROOT * (high - low).max() / 2
         levels, count = list[tuple[Any, ...]](), 0
@@ -39,6 +43,14 @@ class Patches:
             centres, half = (centres[halved, None] + half / 2 * corners).reshape(-1, d), half / 2
         children, self._centres, self._halves = map(np.concatenate, zip(*levels, strict=True))
         self._boxes = children.astype(np.int32), self._centres.T, self._halves, _MARGIN
+
+    def widen_if_unsettled(self) -> bool:
+        """Between tracks that are all but interpolated, the slope across them is known only from very many sites."""
+        points = points_among(self._hierarchy.centroids, _CHECKED, np.random.default_rng(0))
+        usual, counts, self._counts = self._blend(points, 1), self._counts, _MOST_NEIGHBOURS
+        if settled := (usual <= (1 + _SETTLED) * self._blend(points, 1)).all():
+            self._counts = counts
+        return not settled
 
     def variances(self, points: Floats, workers: int) -> Floats:
         parts = map_ranges(lambda part: self._blend(points[part], workers), len(points), _POINTS_AT_ONCE, 1)
@@ -58,7 +70,7 @@ class Patches:
             first, last = cuts[task.start], cuts[task.stop]
             probes = self._centres[used[first:last], None] + self._halves[used[first:last], None, None] * self._probes
             lists = starts[first : last + 1], members
-            self._hierarchy.krige_patches(probes, _NEIGHBOURS[points.shape[1]], points, *lists, variances)
+            self._hierarchy.krige_patches(probes, self._counts, points, *lists, variances)
 
         map_ranges(krige, len(cuts) - 1, 1, workers)
         return np.bincount(members, weights * variances)[1:] / np.bincount(members, weights)[1:]

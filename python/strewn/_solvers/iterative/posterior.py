@@ -14,7 +14,7 @@ from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 from .conjugate_gradients import Sites, System
 from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
 from .trials import Trials, smoothing_limits
-from .variance import CoarseModel, LocalModel, PointwiseModel
+from .variance import variance_model
 
 _COVARIATE_TOL = 1e-6
 _MATCHING_STEPS = 8  # of Newton's method, to make the leverages add up to the df
@@ -26,9 +26,7 @@ class _Variance:
     def __init__(self, basis: RadialBasis, pooled: Pooled, sites: Sites, smoothing: float, blended: bool) -> None:
         """``pooled`` is in the order of ``sites``."""
         self._basis, self._centres, self._field, self._further = basis, pooled.sites, sites.field, sites.further
-        arguments = (sites.field, sites.points, sites.weights, smoothing)
-        model = CoarseModel.if_small(*arguments) or (CoarseModel.if_moderate(*arguments) if blended else None)
-        self._model = model or (LocalModel if blended else PointwiseModel)(*arguments)
+        self._model = variance_model(sites.field, sites.points, sites.weights, smoothing, blended=blended)
         self._kernel = sites.null[:, sites.further]
         if self._kernel.size:
             # The error of further terms' coefficients acts through what a spline leaves of those terms.

@@ -50,7 +50,7 @@ def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
         entries[part, 0] = 1 / np.sqrt(variances + hierarchy.nuggets[rows])
         entries[part, 1:] = -entries[part, :1] * weights[:, 0]
 
-    map_ranges(work, len(later), 1024, workers)
+    map_ranges(work, len(later), 256, workers)
     # Each block adds a whole vector to a product, so they are few.
     size = max(len(later) // 8 + 1, _ROWS_A_TASK)
     return map_ranges(lambda part: _rows(columns[part], entries[part], len(hierarchy.ranks)), len(later) or 1, size, 1)

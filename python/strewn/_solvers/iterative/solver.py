@@ -107,7 +107,9 @@ class IterativeEquations:
         everywhere = plan(sites, request)
         if len(sites.weights) <= MOST_SITES_UNGUIDED:
             return search(trials, everywhere)
-        guide = search(trials.guess, plan_to_guess(everywhere))
+        guide = search(trials.guess, plan_to_guess(everywhere, light=False))
+        if request.criterion is not None and trials.leave_a_pattern(guide.smoothing):
+            guide = search(trials.guess, plan_to_guess(everywhere, light=True))
         choice = search(trials, plan_near(guide.smoothing[problem.has_signal], everywhere, request))
         return choice._replace(search=choice.search and guide.search and choice.search.flanked_by(guide.search))
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strewn._base.caching import lazy
 from strewn._base.progress import Progress
-from strewn._base.types import Floats
+from strewn._base.types import Floats, Ints
+from strewn._data.gaps import site_tree
 from strewn._fitting.request import Request
 from strewn._fitting.smoothing_search import Plan
 from strewn._fitting.trend import Trend
@@ -17,7 +19,10 @@ from .variance import CoarseModel
 
 KEPT_SOLUTIONS = 4
 _MOST_SITES_SCANNED = 20_000
+_MOST_SAMPLED, _RUN, _NEIGHBOURS = 8000, 500, 9  # sites in which to look for a pattern
+_PATTERN = 2.0  # standard errors; a false alarm costs only time
 _STEP_TO_A_LEAST, _STEP_TO_A_ROOT = 0.4, 0.15  # in decades: about the error of a guess
+_BIAS_OF_A_LEAST = 2.0  # the preconditioner smooths more than the spline does, and so guesses too lightly
 
 
 class Estimate(NamedTuple):
@@ -35,6 +40,7 @@ class Trials:
         self._values = np.vstack([values, trend.removed_from_rows(draw_probes(sites.weights, fewest_probes))])
         self._solutions: dict[float, State] = {}
         self._estimates: dict[float, Estimate] = {}
+        self._guesses: dict[float, tuple[Estimate, Floats]] = {}
 
     def __call__(self, smoothing: float) -> Estimate:
         if smoothing not in self._estimates:
@@ -43,9 +49,30 @@ class Trials:
 
     def guess(self, smoothing: float) -> Estimate:
         """Of the smoother that the preconditioner is by itself. Its best smoothing is near the spline's."""
-        system, values = System(self.sites, self._trend, smoothing), self._values[: self._responses]
-        coefficients = system.precondition(values)
-        return self._estimate(system, system.precondition.trace, coefficients, values - system.nuggets * coefficients)
+        if smoothing not in self._guesses:
+            system, values = System(self.sites, self._trend, smoothing), self._values[: self._responses]
+            coefficients = system.precondition(values)
+            residuals = system.nuggets * coefficients
+            estimate = self._estimate(system, system.precondition.trace, coefficients, values - residuals)
+            self._guesses[smoothing] = estimate, self._likeness(residuals)
+        return self._guesses[smoothing][0]
+
+    def leave_a_pattern(self, guesses: Floats) -> bool:
+        """Whether near sites have like residuals at a response's own guess. Finer detail may then be hidden in them."""
+        return any(self._guesses[each][1][j] > _PATTERN for j, each in enumerate(guesses.tolist()))
+
+    def _likeness(self, residuals: Floats) -> Floats:
+        """The correlation with the nearest site's, or with the sum of several if that is more, in standard errors."""
+        near = residuals[:, self._neighbours] * np.sqrt(self.sites.weights[self._neighbours])
+        products = near[:, :, :1] * np.stack([near[:, :, 1], near[:, :, 1:].sum(axis=2)], axis=2)
+        return (products.sum(axis=1) / np.sqrt(2 * np.sum(products**2, axis=1) + 1e-300)).max(axis=1)
+
+    @lazy
+    def _neighbours(self) -> Ints:
+        """Each of a sample of the sites, and then its nearest. A few runs of the operator's order are compact."""
+        points = self.sites.points
+        rows = np.flatnonzero(np.arange(len(points)) // _RUN % -(-len(points) // _MOST_SAMPLED) == 0)
+        return rows[site_tree(points[rows]).query(points[rows], min(_NEIGHBOURS, len(rows)))[1]]
 
     def solutions(self, rows: slice | np.ndarray) -> list[State]:
         return [State(state.coefficients[rows], state.sums[rows]) for state in self._solutions.values()]
@@ -104,11 +131,11 @@ def plan(sites: Sites, request: Request) -> Plan:
     return Plan((low, high), start, step=1.5, tolerance=0.04 if scan else 0.1, scan=scan, estimated=True)
 
 
-def plan_to_guess(everywhere: Plan) -> Plan:
-    """Light smoothings cost the most and differ the least, so a scan takes only two of them."""
-    low, high = everywhere.limits
-    scan = np.clip(everywhere.start * 10 ** (everywhere.step * np.array([-2, -1, 1, 2, 3, 4])), low, high)
-    return everywhere._replace(scan=bool(everywhere.scan) and scan.tolist(), tolerance=0.1)
+def plan_to_guess(everywhere: Plan, *, light: bool) -> Plan:
+    """Light smoothings cost the most and differ the least, so a scan takes few of them, and only if asked."""
+    decades = np.array([-3, -1.5, 0][: 3 * light] + [1.5, 2.5] + [4, 5.5][: 2 * bool(everywhere.scan)])
+    scan = np.clip(everywhere.start * 10**decades, *everywhere.limits).tolist()
+    return everywhere._replace(start=scan[3 * light], scan=scan, step=1.0, tolerance=0.2)
 
 
 def plan_near(guesses: Floats, everywhere: Plan, request: Request) -> Plan:
@@ -116,6 +143,7 @@ def plan_near(guesses: Floats, everywhere: Plan, request: Request) -> Plan:
     if not len(guesses):
         return everywhere._replace(start=everywhere.limits[1], scan=False)
     step = _STEP_TO_A_ROOT if request.criterion is None or request.criterion.needs_determinant else _STEP_TO_A_LEAST
+    guesses = guesses * (_BIAS_OF_A_LEAST if step == _STEP_TO_A_LEAST else 1)
     steps = np.unique(np.round(np.log10(guesses / guesses[0]) / step))
     starts = np.clip(guesses[0] * 10 ** (step * steps), *everywhere.limits)
     return everywhere._replace(start=guesses[0], step=step, tolerance=0.1, scan=starts.tolist())

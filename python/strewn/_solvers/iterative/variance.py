@@ -1,10 +1,14 @@
 """Cheap models of a spline too large to factorise, from which its variances come."""
 
+import contextlib
+
 import numpy as np
 
+from strewn._base.errors import TooLargeError
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._solvers.basis import Geometry
+from strewn._solvers.dense.engine import NotDefiniteError
 from strewn._solvers.dense.factors import Factors
 from strewn._solvers.dense.variance_tree import variances_at
 
@@ -15,6 +19,7 @@ from .patches import Patches
 # The values meet the accuracy that docs/large-data.md states, on the layouts of tests/iterative.
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03  # clusters of the coarse model
 _MOST_MODERATE, _MODERATE_COARSENESS = 2000, 0.05
+_MOST_INSTEAD_OF_PATCHES = 8000  # where those are unsettled
 _NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging at a point
 _PATCH_COARSENESS, _PATCH_REACH = 0.2, 1.0
 
@@ -38,12 +43,14 @@ class CoarseModel:
         return cls(field, clusters, smoothing) if len(clusters.totals) <= _MOST_DENSE else None
 
     @classmethod
-    def if_moderate(cls, field: Field, sites: Floats, weights: Floats, smoothing: float) -> "CoarseModel | None":
+    def if_moderate(
+        cls, field: Field, sites: Floats, weights: Floats, smoothing: float, most: int
+    ) -> "CoarseModel | None":
         """Too slow for each trial of a search, but the best for variances."""
-        if len(sites) > _MOST_MODERATE and not smoothing:
+        if len(sites) > most and not smoothing:
             return None
         clusters = cluster(field, sites, weights, _MODERATE_COARSENESS * smoothing, _MOST_DENSE)
-        return cls(field, clusters, smoothing) if len(clusters.totals) <= _MOST_MODERATE else None
+        return cls(field, clusters, smoothing) if len(clusters.totals) <= most else None
 
     def trace(self, sites: int) -> float:
         """(n − df)/smoothing for so many sites."""
@@ -63,17 +70,10 @@ class CoarseModel:
         return self._field.profile.between(self._centroids, points)
 
 
-class LocalModel:
-    """Local kriging: in each patch, the exact spline of the cluster means that matter most there."""
-
-    def __init__(self, field: Field, sites: Floats, weights: Floats, smoothing: float) -> None:
-        clusters = cluster(field, sites, weights, _PATCH_COARSENESS * smoothing)
-        self.variances = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH)).variances
-
-
 class PointwiseModel:
-    """The same for each point by itself: slower and rougher, but precise beside a site that is all but interpolated.
+    """Local kriging at each point by itself.
 
+    It is slower and rougher than by patches, but precise beside a site that is all but interpolated.
     Fits saved by release 0.1 keep it, and with it their standard errors.
     """
 
@@ -85,3 +85,20 @@ class PointwiseModel:
             lambda part: self._hierarchy.splines(points[part], _NEIGHBOURS, 1)[2], len(points), 1024, workers
         )
         return np.concatenate(parts)
+
+
+def variance_model(
+    field: Field, sites: Floats, weights: Floats, smoothing: float, *, blended: bool
+) -> CoarseModel | Patches | PointwiseModel:
+    """The quickest that is accurate."""
+    given = field, sites, weights, smoothing
+    if not blended:
+        return CoarseModel.if_small(*given) or PointwiseModel(*given)
+    if coarse := CoarseModel.if_small(*given) or CoarseModel.if_moderate(*given, _MOST_MODERATE):
+        return coarse
+    clusters = cluster(field, sites, weights, _PATCH_COARSENESS * smoothing)
+    patches = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH))
+    if patches.widen_if_unsettled():
+        with contextlib.suppress(TooLargeError, NotDefiniteError):
+            return CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES) or patches
+    return patches

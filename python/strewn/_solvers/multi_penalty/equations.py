@@ -96,7 +96,7 @@ class ExactParts(PartsEquations):
 
     def solve(self, mix: Floats, request: Request) -> PartsSolution:
         design = self.design
-        fit = solve_exactly(lambda: mixed(design.kernels, mix), self.problem, request)
+        fit = solve_exactly(lambda: mixed(design.kernels, mix), self.problem, request, design.workers)
         shared = [share * fit.coefficients[:, 0] for share in mix]
         roughness = [max(own @ kernel @ own, 0) for own, kernel in zip(shared, design.kernels, strict=True)]
         coefficients = [
@@ -126,7 +126,7 @@ class KnotParts(PartsEquations):
         return RidgeScores(regression.scaled_gram(scales), moments, regression.total[0], self.design.edges[:-1])
 
     def solve(self, mix: Floats, request: Request) -> PartsSolution:
-        design, fit = self.design, self.regression.solve(request, self.scales(mix))
+        design, fit = self.design, self.regression.solve(request, self.design.workers, self.scales(mix))
         slopes, coefficients = fit.coefficients[:, 0], []
         for b, (used, inverse) in enumerate(design.whiteners):
             own = slopes[design.edges[b] : design.edges[b + 1]].reshape(-1, len(used)).T
