@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from bench_auto import FOLDER, read
 from bench_iterative import noisy, timed, uniform_sites, wave
-from harness import Figure, main, ratio
+from harness import Figure, main, ratio, seconds
 from strewn import AutoSpline, ThinPlateSpline
 
 
@@ -21,6 +21,15 @@ def robust() -> Iterator[Figure]:
     least, *errors = (np.std(each.predict(points) - wave(points)) for each in (plain, needed, needless))
     yield Figure("Its error", errors[0] / least, "× a plain fit to the clean data", 1.3)
     yield Figure("Its error with no gross errors", errors[1] / least, "× the same", 1.05)
+
+
+def gaps() -> Iterator[Figure]:
+    sites, random = uniform_sites(100), np.random.default_rng(4)
+    days = wave(sites)[:, None] * random.uniform(0.3, 3, 365) + 0.1 * random.standard_normal((100, 365))
+    days[random.random(days.shape) < 0.04] = np.nan
+    together = seconds(lambda: ThinPlateSpline(missing="per-response").fit(sites, days))
+    loop = seconds(lambda: [ThinPlateSpline(missing="drop").fit(sites, day) for day in days.T])
+    yield ratio("100 stations × 365 days, 4% missing", together, loop, "a loop over the days", 1)
 
 
 def crps(model: AutoSpline, points: np.ndarray, truth: np.ndarray) -> float:
@@ -45,4 +54,4 @@ def skew() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    main(robust, skew)
+    main(robust, gaps, skew)

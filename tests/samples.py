@@ -1,8 +1,10 @@
 """Data that many tests share."""
 
+import io
 from pathlib import Path
 
 import numpy as np
+import strewn
 from strewn.kernels import Matern
 
 DATA = Path(__file__).parent / "data"
@@ -10,6 +12,11 @@ DATA = Path(__file__).parent / "data"
 
 def read_csv(path):
     return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def reloaded(model):
+    model.save(file := io.BytesIO())
+    return strewn.load(file)
 
 
 def cobar(response="width"):

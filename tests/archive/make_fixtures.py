@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import strewn
 from samples import rough_in_the_east, scattered
 
@@ -51,6 +52,18 @@ CASES = {
         robust="bisquare",
         transform="box-cox",
     ),
+    "thin-plate-per-response": lambda: thin_plate(
+        pd.DataFrame({"depth": X[:, 0], "day": np.datetime64("2020-01-01") + np.arange(40)}),
+        np.where(TWO > 0.9, np.nan, np.exp(TWO)),
+        df=9,
+        scale="range",
+        transform="log",
+        missing="per-response",
+    ),
+    "natural-partial": lambda: strewn.NaturalNeighborSpline(df=12).fit(PLANE.round(1), Y, covariates=X[:, 2]),
+    "finite-window-partial": lambda: strewn.FiniteWindowSpline(df=12).fit(PLANE, Y, covariates=X[:, 2]),
+    "sphere-partial": lambda: strewn.SphericalSpline(df=12).fit(GLOBE, Y, covariates=X[:, 2]),
+    "anova-quasi": lambda: strewn.AnovaSpline("a + b", family="quasi-poisson").fit(TABLE, 5 * np.exp(Y)),
     "thin-plate-knots": lambda: thin_plate(knots=PLANE[:15], df=10),
     "thin-plate-adaptive": lambda: thin_plate(knots="adaptive"),
     "natural-cholesky": lambda: strewn.NaturalNeighborSpline(df=12, solver="cholesky").fit(PLANE, TWO),

@@ -1,13 +1,11 @@
 """Data as they come from the field: copied rows, broken sensors and skew. Any warning not expected is an error."""
 
-import io
-
 import numpy as np
 import pytest
 import strewn
 from every_model.catalogue import ENTRIES, Line, every_model
 from numpy.testing import assert_allclose
-from samples import scattered, wave
+from samples import reloaded, scattered, wave
 from scipy.stats import norm
 
 X, Y = scattered(200, noise=0.2)
@@ -25,11 +23,6 @@ def truth(entry, points):
 
 def error(entry, model, expected):
     return np.sqrt(np.mean((entry.predict(model, P) - expected) ** 2))
-
-
-def reloaded(model):
-    model.save(file := io.BytesIO())
-    return strewn.load(file)
 
 
 @every_model("smoothing")

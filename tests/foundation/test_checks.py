@@ -57,7 +57,7 @@ def test_every_kind_of_gap_becomes_nan(gappy):
     [
         ({"X": [["a", "b"]] * 6}, "X holds text"),
         ({"X": [[1, 2], [3]]}, "rectangular"),
-        ({"X": np.arange(6).astype("M8[D]")}, "dates"),
+        ({"y": np.arange(6).astype("M8[D]")}, "dates"),
         ({"X": np.zeros((6, 2, 2))}, "shape"),
         ({"X": np.zeros((0, 2))}, "empty"),
         ({"y": np.ones(6) * 1j}, "Complex"),

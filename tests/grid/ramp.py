@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from strewn._data.observations import observe
 from strewn._fitting.surface import Surface
 from strewn._models.base import Model
@@ -35,3 +36,7 @@ class Ramp(Model[RampSurface]):
 
     def _axis_names(self):
         return self.names or super()._axis_names()
+
+
+#: The ramp takes no notice of its data.
+beyond_the_data = pytest.mark.filterwarnings("ignore:(the grid .*runs from|region reaches far)")

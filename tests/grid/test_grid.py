@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import strewn
-from grid.ramp import Ramp, ramp
+from grid.ramp import Ramp, beyond_the_data, ramp
 from samples import scattered
 from strewn._output.grid import evaluate
+
+pytestmark = beyond_the_data
 
 BOX = [[1, 10], [4, 10], [1, 12], [4, 12]]
 

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
-from grid.ramp import Ramp
+import strewn
+from grid.ramp import Ramp, beyond_the_data
 from matplotlib.path import Path
 from samples import scattered
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 from strewn._output.grid.lattice import node_points
+
+pytestmark = beyond_the_data
 
 SQUARE = np.array([[0, 0], [4, 0], [4, 4], [0, 4]])
 
@@ -70,3 +73,22 @@ def test_masks_on_the_sphere_have_no_seam():
     np.testing.assert_array_equal(kept, nodes[:, 1] >= 78)
     everywhere = Ramp(names=("lon", "lat")).fit([[0, 90], [0, -30], [120, -30], [240, -30]])
     assert nodes_and_kept(everywhere, mask="hull", **request)[1].all()
+
+
+def test_legal_geojson_with_empty_overlapping_and_uneven_members():
+    def square(x, *more):
+        return {
+            "type": "Polygon",
+            "coordinates": [[[x, 0.2], [x + 0.4, 0.2, *more], [x + 0.4, 0.8], [x, 0.8], [x, 0.2]]],
+        }
+
+    overlapping = {"type": "GeometryCollection", "geometries": [square(0.1, 7), square(0.3, 7, 8)]}
+    shapes = [
+        None,
+        {"type": "Polygon", "coordinates": []},
+        {"type": "MultiPolygon", "coordinates": [[[]]]},
+        overlapping,
+    ]
+    mask = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": each} for each in shapes]}
+    model = strewn.Shepard().fit(*scattered())
+    assert model.grid(21, mask=mask).equals(model.grid(21, mask=[[0.1, 0.2], [0.7, 0.2], [0.7, 0.8], [0.1, 0.8]]))

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import strewn
-from grid.ramp import Ramp
+from grid.ramp import Ramp, beyond_the_data
 from matplotlib.figure import Figure
 from samples import cobar, scattered
+
+pytestmark = beyond_the_data
 
 
 @pytest.fixture

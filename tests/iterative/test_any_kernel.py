@@ -54,6 +54,7 @@ def test_the_choice_the_surface_and_its_errors(kernel, layout, d):
 
 
 @pytest.mark.parametrize(("kernel", "d"), [(None, 3), (Power(0.3), 1), (Tension(SLANTED), 2), (Matern(0.2), 3)])
+@pytest.mark.filterwarnings("ignore:.*very close to others")
 def test_interpolation(kernel, d):
     sites, values, points = survey("uniform", 300 * d, d)
     model, exact = (spline(kernel, solver=each, smoothing=0).fit(sites, values) for each in ("iterative", "dense"))

@@ -68,6 +68,7 @@ def test_the_basis_is_nearly_the_inverse_and_knows_its_trace(layout, smoothing):
 
 
 @pytest.mark.parametrize(("lines", "waver"), [(1, 3e-5), (3, 5e-5)])
+@pytest.mark.filterwarnings("ignore:.*nearly on a line")
 def test_wavering_tracks_converge_quickly(lines, waver):
     sites = tracks(5000, np.random.default_rng(1), lines, waver)
     model = ThinPlateSpline(smoothing=0).fit(sites, wave(sites))

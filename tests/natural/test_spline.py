@@ -49,6 +49,7 @@ def test_cobar(solver, smoothing, rss):
 
 
 @pytest.mark.parametrize("solver", ["cholesky", "cg"])
+@pytest.mark.filterwarnings("ignore:.*very close to others")
 def test_interpolant_matches_the_twin(problem, solver):
     model, jets = problem.fit(smoothing=0, solver=solver), problem.twin.interpolate(problem.y)
     problem.assert_surface(model, jets, 1e-8)
@@ -91,6 +92,7 @@ def test_planes_are_exact_up_to_the_windows_edge(layout, smoothing):
 
 @pytest.mark.parametrize("layout", [uniform, tracks, close_pairs])
 @pytest.mark.filterwarnings("ignore:repeated sites")
+@pytest.mark.filterwarnings("ignore:.*very close to others")
 def test_both_limits_of_smoothing_with_many_sites(layout):
     random = np.random.default_rng(2)
     sites = layout(3000, random)

@@ -121,7 +121,8 @@ def test_a_grid_is_exact_for_planes():
 
 def test_close_sites_with_unlike_values_do_not_wreck_the_surface():
     sites, y = scattered()
-    model = Shepard().fit(np.vstack([sites, sites[:5] + 1e-6]), np.r_[y, y[:5] + 0.1])
+    with pytest.warns(StrewnWarning, match="very close"):
+        model = Shepard().fit(np.vstack([sites, sites[:5] + 1e-6]), np.r_[y, y[:5] + 0.1])
     assert np.abs(model.predict(POINTS) - wave(POINTS)).max() < 0.15
 
 

@@ -160,6 +160,7 @@ def test_search_limits_warn():
         dense().fit(np.arange(40.0), (-1.0) ** np.arange(40))
 
 
+@pytest.mark.filterwarnings("ignore:.*very close to others")
 def test_an_interpolant_that_rounding_ruins_is_refused():
     with pytest.raises(SolverError, match="ill-conditioned"):
         dense(smoothing=0, order=5).fit(*scattered(300, 1, noise=0.3))

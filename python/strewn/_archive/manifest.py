@@ -9,9 +9,10 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from strewn._base.errors import InputError
+from strewn._fitting.split import SplitSurface
 
 from .arrays import Members, write_members
-from .values import Decoder, Encoder, NewerFileError
+from .values import Decoder, Encoder, NewerFileError, conforms
 
 FORMAT = "strewn model"
 VERSION = 1
@@ -89,4 +90,6 @@ def _read(members: Members, blueprints: Mapping[str, Blueprint]) -> Contents:
         raise InputError(f"its settings are not those of {model}") from None
     with np.errstate(all="ignore"):
         surface = decoder.field(manifest["surface"], blueprint.surface, "the surface")
+    if isinstance(surface, SplitSurface) and not all(conforms(part, blueprint.surface) for part in surface.parts):
+        raise InputError("a part of its surface is of the wrong type")
     return Contents(model, settings, surface, manifest["notes"])

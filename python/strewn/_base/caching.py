@@ -1,10 +1,14 @@
-"""Values that are worked out once, when first asked for, however many threads ask."""
+"""Values that are worked out once: when first asked for, however many threads ask; or for a series of refits."""
 
+import contextlib
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, Generic, TypeVar
+
+import numpy as np
 
 Value = TypeVar("Value")
 
@@ -61,3 +65,26 @@ def remember(instance: object, **values: Any) -> None:
 def is_known(instance: object, name: str) -> bool:
     """Whether a cached value can be had without work."""
     return _key(instance, name) in instance.__dict__
+
+
+_kept = ContextVar[dict[str, tuple[tuple[Any, ...], Any]] | None]("kept", default=None)
+
+
+@contextlib.contextmanager
+def reusing() -> Iterator[None]:
+    """For refits of the same sites. Within it, ``reused`` keeps its latest value of each name."""
+    token = _kept.set({})
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def reused(name: str, inputs: tuple[Any, ...], build: Callable[[], Value]) -> Value:
+    """``inputs`` are the arrays and other values that fix what is built."""
+    if (kept := _kept.get()) is None:
+        return build()
+    if name not in kept or not all(map(np.array_equal, kept[name][0], inputs)):
+        kept.pop(name, None)  # which frees its memory
+        kept[name] = inputs, build()
+    return kept[name][1]

@@ -31,23 +31,26 @@ class NotFittedError(InputError, AttributeError):
     """The model was used before ``fit``. An AttributeError too, so that ``hasattr`` works."""
 
 
-_is_muted = ContextVar("is_muted", default=False)
+_told = ContextVar[set[object] | None]("told", default=None)
 
 
 @contextlib.contextmanager
-def muted() -> Iterator[None]:
-    """For a refit that would repeat a warning. Unlike the warning filters, this touches only the calling thread."""
-    token = _is_muted.set(True)
+def each_warning_once() -> Iterator[None]:
+    """For refits that would repeat one. Unlike the warning filters, this touches only the calling thread."""
+    told = _told.get()
+    token = _told.set(set() if told is None else told)
     try:
         yield
     finally:
-        _is_muted.reset(token)
+        _told.reset(token)
 
 
-def warn(message: str) -> None:
-    """Give a StrewnWarning that points at the caller's own line."""
-    if _is_muted.get():
-        return
+def warn(message: str, topic: str | None = None) -> None:
+    """Give a StrewnWarning that points at the caller's own line. Warnings of one ``topic`` count as repeats."""
+    if (told := _told.get()) is not None:
+        if (key := topic or (sys._getframe(1).f_code, sys._getframe(1).f_lineno)) in told:
+            return
+        told.add(key)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("strewn."):

@@ -8,6 +8,7 @@ from strewn._base.caching import lazy
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._data.covariates import redundant_covariate, with_covariates
 from strewn._data.globe import by_degrees, unit_vectors
 from strewn._solvers.basis import BLOCK_ENTRIES, Basis
 
@@ -27,8 +28,11 @@ class SphereBasis(Basis, tag="sphere-basis"):
 
     order: int
     patch: Patch | None
+    covariate_centre: Floats | None = None  # (c,)
 
     def check(self) -> None:
+        if self.covariate_centre is not None:
+            self.expect(covariate_centre=(None,))
         self.require(2 <= self.order <= HIGHEST_KERNEL, "order")
         self.require(self.patch is None or self.patch.order == self.order, "patch")
 
@@ -46,8 +50,14 @@ class SphereBasis(Basis, tag="sphere-basis"):
     def positions(self, points: Floats) -> Floats:
         return unit_vectors(points)
 
+    def constraints(self, centres: Floats) -> Floats:
+        return np.ones((len(centres), 1))
+
     def null(self, points: Floats) -> Floats:
-        return np.ones((len(points), 1))
+        return with_covariates(self.constraints(points), points, self.covariate_centre)
+
+    def why_dependent(self, column: int) -> str:
+        return redundant_covariate(column - 1, "a constant")
 
     def kernel(self, centres: Floats, points: Floats) -> Floats:
         return self.matrix(centres, points, 1)

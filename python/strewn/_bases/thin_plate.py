@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from strewn._base.caching import lazy
 from strewn._base.native import core
 from strewn._base.types import Floats
+from strewn._data.covariates import redundant_covariate, with_covariates
 from strewn._data.frame import Frame
 from strewn._solvers.basis import Geometry, Operator, RadialBasis
 from strewn._solvers.profile import Profile
@@ -67,17 +66,13 @@ class ThinPlateBasis(RadialBasis, tag="thin-plate-basis"):
         return self.monomials.at(self.positions(centres))
 
     def null(self, points: Floats) -> Floats:
-        if not self.covariate_centre.size:
-            return self.constraints(points)
-        return np.hstack([self.constraints(points), points[:, self.dimension :] - self.covariate_centre])
+        return with_covariates(self.constraints(points), points, self.covariate_centre)
 
     def why_dependent(self, column: int) -> str:
         polynomials = self.monomials.count
         if column >= polynomials:
-            return (
-                f"covariate {column - polynomials} (counting from 0) is a combination of the other covariates and "
-                f"a polynomial of degree {self.order - 1} in X, which the spline already has; leave it out"
-            )
+            trend = f"a polynomial of degree {self.order - 1} in X, which the spline already has"
+            return redundant_covariate(column - polynomials, trend)
         return (
             f"the sites lie on a curve or surface of degree {self.monomials.degree_of(column)} (such as a circle or a "
             f"few lines), so they cannot fix a spline of order {self.order}; lower the order or add sites off it"

@@ -6,13 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from strewn._base.checks import as_floats
-from strewn._base.errors import InputError, warn
+from strewn._base.errors import InputError
 from strewn._base.records import Record
 from strewn._base.types import Floats
 
+from .cautions import warn_if_unlike_axes
 from .observations import REPLICATE_DISTANCE, Observations
 
-UNLIKE_EXTENTS = 100.0
 _LONG_COLUMNS = 100  # times d² points, from which NumPy is several times as fast a column at a time
 
 
@@ -51,11 +51,7 @@ def frame_for(data: Observations, scale: Any = None, *, remedy: str = 'scale="ra
     extent = high - low
     if scale is None:
         lengths = np.ones_like(extent)
-        if extent.max() > UNLIKE_EXTENTS * extent.min() > 0:
-            warn(
-                f"the axes have very unlike extents ({extent.min():.3g} and {extent.max():.3g}) but distance "
-                f"treats them alike; if their units differ, use {remedy}"
-            )
+        warn_if_unlike_axes(data, remedy)
     elif isinstance(scale, str):
         if scale != "range":
             raise InputError(f'scale must be None, "range" or a length for each axis, not {scale!r}')

@@ -1,6 +1,6 @@
 """Longitude and latitude in degrees, and observations whose repeats are found by true distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from strewn._base.errors import InputError
 from strewn._base.types import Floats
 
 from .frame import require_dimension
+from .labels import warn_if_latitude_first
 from .observations import Observations, Pooled
 from .pooling import pool_by
 
@@ -111,4 +112,5 @@ def on_globe(kind: type[Kind], data: Observations, model: str) -> Kind:
             f"too few sites: 2 distinct places are needed, and X has {len(data.sites)} sample(s) at one point"
         )
     sites = np.column_stack([without_seam(data.sites[:, 0]), data.sites[:, 1]])
-    return kind(sites, data.values, data.weights, data.covariates, data.left_out, data.single)
+    warn_if_latitude_first(data.labels.columns)
+    return kind(**replace(data, sites=sites).fields())

@@ -5,18 +5,21 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from strewn._base.caching import lazy
+from strewn._base.caching import lazy, reused
 from strewn._base.checks import all_finite, as_columns, as_floats, name_rows, one_of
 from strewn._base.errors import InputError, TooLargeError, warn
 from strewn._base.native import check, core
 from strewn._base.records import Record
-from strewn._base.types import Floats, Ints
+from strewn._base.types import Bools, Floats, Ints
 
+from .labels import UNLABELLED, Labels, read_sites
 from .treatment import UNTREATED, Treatment
 
+MISSING = ("raise", "drop", "per-response")
 MOST_SITES = 100_000_000
 LARGEST_VALUE = 1e150  # squares must not overflow
 REPLICATE_DISTANCE = 1.5e-7  # of the bounding diagonal
+_MOST_LOST = 0.1  # of the rows, dropped for the sake of some of their responses
 
 Kind = TypeVar("Kind", bound="Observations")
 
@@ -37,6 +40,7 @@ class Observations(Record, tag="observations"):
     left_out: Ints  # the caller's rows that were missing or had no weight
     single: bool  # y was given as (n,)
     treatment: Treatment = field(default=UNTREATED, kw_only=True)
+    labels: Labels = field(default=UNLABELLED, kw_only=True)
 
     by_row: ClassVar[tuple[str, ...]] = ("sites", "values", "weights", "covariates")
 
@@ -45,11 +49,25 @@ class Observations(Record, tag="observations"):
         n = len(self.sites)
         self.expect(values=(n, None), weights=(n,), covariates=(n, None))
         self.require(self.sites.size and self.values.size and self.weights.min() > 0, "weights")
-        self.require(self.treatment.suits(n), "treatment")
+        self.require(self.treatment.suits(*self.values.shape), "treatment")
+        self.require(self.labels.suits(self.sites.shape[1], self.covariates.shape[1]), "labels")
 
     def only(self: Kind, rows: Ints) -> Kind:
         own = {name: getattr(self, name)[rows] for name in self.by_row}
         return replace(self, **own)
+
+    def of_responses(self: Kind, responses: Ints) -> Kind:
+        """As if only these had been given. They have the same rows."""
+        rows = np.flatnonzero(self.present[:, responses[0]])
+        kept = np.zeros(len(self.sites) + len(self.left_out), bool)
+        kept[self.used_rows[rows]] = True
+        some = replace(self, values=self.values[:, responses], left_out=np.flatnonzero(~kept), treatment=UNTREATED)
+        return some.only(rows)
+
+    @property
+    def present(self) -> Bools:
+        """(n, k)"""
+        return np.broadcast_to(True if self.treatment.present is None else self.treatment.present, self.values.shape)
 
     def treated(self: Kind, **changes: Any) -> Kind:
         return replace(self, treatment=replace(self.treatment, **changes))
@@ -118,8 +136,8 @@ class Pooled:
 
 def observe(X: Any, y: Any, sample_weight: Any, missing: object, covariates: Any = None) -> Observations:
     """Check and copy a fit's data."""
-    one_of(missing, "missing", ("raise", "drop"))
-    sites = as_columns(X, "X")
+    one_of(missing, "missing", MISSING)
+    sites, covariates, labels = read_sites(X, covariates)
     n = len(sites)
     if not sites.size:
         counted = f"0 feature(s) (shape={sites.shape})" if n else "0 samples"
@@ -142,14 +160,40 @@ def observe(X: Any, y: Any, sample_weight: Any, missing: object, covariates: Any
         raise InputError("y has no columns")
     if arrays["sample_weight"].shape[1] != 1:
         raise InputError(f"sample_weight must have shape ({n},), not {arrays['sample_weight'].shape}")
-    keep = _usable_rows(arrays, drop=missing == "drop")
+    present = np.isfinite(arrays["y"]) if missing != "raise" and not all_finite(arrays["y"]) else None
+    if present is not None and missing == "per-response":
+        arrays["y"] = _filled(arrays["y"], present)
+    keep = _usable_rows(arrays, drop=missing != "raise")
     whole = keep.all()
     kept = {name: array.copy() if whole else array[keep] for name, array in arrays.items()}
     for name, array in kept.items():
         if array.size and max(array.max(), -array.min()) > LARGEST_VALUE:
             raise InputError(f"{name} has values beyond {LARGEST_VALUE:g}: a no-data code, or units to be changed")
     weights = kept["sample_weight"][:, 0]
-    return Observations(kept["X"], kept["y"], weights, kept["covariates"], np.flatnonzero(~keep), y.ndim == 1)
+    left_out = np.flatnonzero(~keep)
+    data = Observations(kept["X"], kept["y"], weights, kept["covariates"], left_out, y.ndim == 1, labels=labels)
+    if present is None:
+        return data
+    if missing == "drop":
+        _warn_of_lost_rows(present)
+    return data if present[keep].all() else data.treated(present=present[keep])
+
+
+def _filled(values: Floats, present: Bools) -> Floats:
+    """Each gap gets its response's median, but in a row that has no value at all."""
+    if (empty := ~present.any(axis=0)).any() and present.any():
+        raise InputError(f"response {empty.argmax()} of y (counting from 0) has no values; leave it out")
+    ranked = np.sort(np.where(present, values, np.nan), axis=0)
+    medians = ranked[present.sum(axis=0) // 2, np.arange(values.shape[1])]
+    return np.where(present | ~present.any(axis=1, keepdims=True), values, medians)
+
+
+def _warn_of_lost_rows(present: Bools) -> None:
+    if (lost := np.sum(present.any(axis=1) & ~present.all(axis=1))) > _MOST_LOST * len(present):
+        warn(
+            f'missing="drop" left out {lost:,} of the {len(present):,} rows for a gap in only some of their '
+            'responses; missing="per-response" keeps every value'
+        )
 
 
 def _usable_rows(arrays: dict[str, Floats], *, drop: bool) -> Any:
@@ -166,26 +210,28 @@ def _usable_rows(arrays: dict[str, Floats], *, drop: bool) -> Any:
     if (negative := keep & (weights < 0)).any():
         raise InputError(f"sample_weight is negative in {name_rows(negative)}")
     if not keep.any():
-        raise InputError("no rows are left: every one is missing or has a sample_weight of zero")
+        remedy = '; missing="per-response" keeps the values that there are' * int(drop and arrays["y"].shape[1] > 1)
+        raise InputError(f"no rows are left: every one is missing or has a sample_weight of zero{remedy}")
     return keep
 
 
-def _group_sites(data: Observations) -> tuple[Ints, int]:
-    low, high = data.bounds
+def group_sites(sites: Floats, bounds: Floats, nearness: float) -> tuple[Ints, int]:
+    """The group of each, and their number. ``nearness`` is a share of the bounding diagonal."""
+    low, high = bounds
     # No grid or survey line is square to this direction.
     direction = np.sqrt(np.arange(1, len(low) + 1) * np.pi + np.e)
     direction /= np.linalg.norm(direction)
-    position = np.zeros(len(data.sites))
-    for column, start, cosine in zip(data.sites.T, low, direction, strict=True):
+    position = np.zeros(len(sites))
+    for column, start, cosine in zip(sites.T, low, direction, strict=True):
         position += (column - start) * cosine
-    tolerance = REPLICATE_DISTANCE * np.hypot.reduce(high - low)
+    tolerance = nearness * np.hypot.reduce(high - low)
     order = np.argsort(position).astype(np.int32)
-    group, groups, status = core.replicates_group(data.sites.T, position, order, tolerance)
+    group, groups, status = core.replicates_group(sites.T, position, order, tolerance)
     check(status, "the search for repeated sites")
     return group, groups
 
 
-def _group_means(columns: Floats, weights: Floats, group: Ints, groups: int) -> Floats:
+def group_means(columns: Floats, weights: Floats, group: Ints, groups: int) -> Floats:
     """Weighted means, exact where a group's rows are equal."""
     member = np.empty(groups, np.int32)
     member[group] = np.arange(len(group), dtype=np.int32)
@@ -201,29 +247,15 @@ def _group_means(columns: Floats, weights: Floats, group: Ints, groups: int) -> 
 
 
 def _pool(data: Observations) -> Pooled:
-    group, groups = _group_sites(data)
-    sites = _group_means(data.sites, data.weights, group, groups)
+    group, groups = reused("groups", (data.sites,), lambda: group_sites(data.sites, data.bounds, REPLICATE_DISTANCE))
+    sites = group_means(data.sites, data.weights, group, groups)
     if data.covariates.size and groups < len(group):
         keys, group = np.unique(np.column_stack([group, data.covariates]), axis=0, return_inverse=True)
         group, groups, sites = group.ravel(), len(keys), sites[keys[:, 0].astype(np.intp)]
-    values = _group_means(data.values, data.weights, group, groups)
+    values = group_means(data.values, data.weights, group, groups)
     scatter = np.zeros(values.shape[1])
     if groups < len(group):
         scatter = np.einsum("i,ij->j", data.weights, (data.values - values[group]) ** 2)
-    covariates = _group_means(data.covariates, data.weights, group, groups)
+    covariates = group_means(data.covariates, data.weights, group, groups)
     weights = np.asarray(np.bincount(group, data.weights), float)
     return Pooled(sites, values, weights, covariates, group, scatter)
-
-
-def warn_if_averaged(data: Observations) -> None:
-    """For interpolants: say so if repeated sites had different values."""
-    pooled = data.pooled
-    if pooled.scatter.any():
-        gaps = np.abs(data.values - pooled.values[pooled.group])
-        # Sites a hair apart differ by a hair on any smooth surface.
-        differ = (gaps > 10 * REPLICATE_DISTANCE * np.ptp(data.values, axis=0)).any(axis=1)
-        if differ.any():
-            warn(
-                f"repeated sites have different values ({differ.sum()} rows, by up to {gaps.max():.3g} from their "
-                "mean) and were averaged for interpolation; a smoothing fit treats them as replicates"
-            )

@@ -17,6 +17,7 @@ from .observations import LARGEST_VALUE, bounding_box
 MOST_VERTICES = 1_000_000
 EDGE = 1e-9  # of a region's size: a point this near the boundary is on it
 _PAIRS = 1 << 18  # in a temporary table
+_DEEPEST = 8  # of nesting
 
 
 class MissingRegionError(InputError):
@@ -146,6 +147,19 @@ def members_of(outline: Any) -> list[Any] | None:
     return list(members) if isinstance(members, list | tuple) else None
 
 
+def read_parts(outline: Any, name: str) -> list[Region]:
+    """The members of a collection one by one, so that they may overlap. Empty ones are skipped."""
+
+    def parts_of(whole: Any, depth: int) -> list[Any]:
+        if (geojson := as_geojson(whole)) and depth < _DEEPEST:
+            members = [geojson.get("geometry")] if geojson.get("type") == "Feature" else members_of(geojson)
+            if members is not None:
+                return [part for member in members for part in parts_of(member, depth + 1)]
+        return [whole] if _find_rings(whole, name, depth) else []
+
+    return [read_region(part, name) for part in parts_of(outline, 0) or [None]]
+
+
 def read_region(outline: Any, name: str) -> Region:
     """Check and copy a polygon. ``name`` is what errors call it.
 
@@ -233,7 +247,7 @@ def _find_rings(outline: Any, name: str, depth: int) -> list[tuple[Any, bool | N
     outline = getattr(outline, "__geo_interface__", outline)
     if outline is None or (isinstance(outline, float) and np.isnan(outline)):
         return []
-    if depth > 8:
+    if depth > _DEEPEST:
         raise InputError(f"{name} is nested too deeply to be a polygon")
     if as_geojson(outline) is None:
         listed = isinstance(outline, list | tuple) or (isinstance(outline, np.ndarray) and outline.ndim > 2)
@@ -244,13 +258,14 @@ def _find_rings(outline: Any, name: str, depth: int) -> list[tuple[Any, bool | N
     try:
         if kind in ("Polygon", "MultiPolygon"):
             parts = [outline["coordinates"]] if kind == "Polygon" else outline["coordinates"]
-            return [(ring, place > 0) for part in parts for place, ring in enumerate(part)]
+            rings = [(ring, place > 0) for part in parts for place, ring in enumerate(part) if len(ring)]
+            return [([position[:2] for position in ring], hole) for ring, hole in rings]
         key = {"Feature": "geometry", "FeatureCollection": "features", "GeometryCollection": "geometries"}.get(kind)
         if key is None:
             raise InputError(f"{name} must be made of polygons, but its type is {kind!r}")
         parts = [outline[key]] if kind == "Feature" else outline[key]
         return [ring for part in parts for ring in _find_rings(part, name, depth + 1)]
-    except (KeyError, TypeError) as failure:
+    except (LookupError, TypeError) as failure:
         raise InputError(f"{name} is not valid GeoJSON: {failure!r}") from None
 
 

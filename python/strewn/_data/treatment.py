@@ -1,13 +1,21 @@
 """What was done to a user's rows before they were fitted."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
 from strewn._base.records import Record
 from strewn._base.types import Bools, Floats, Ints
+
+
+class Transforms(Protocol):
+    """Of values whose last axis is the responses, if there are several."""
+
+    def back(self, values: Floats) -> Floats: ...
+
+    def slopes(self, values: Floats) -> tuple[Floats, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,14 @@ class Treatment(Record, tag="treatment"):
     places: Ints | None = None  # if copies were dropped: for each of the user's rows, the one that stands for it
     transform: Transform | None = None
     outliers: Bools | None = None  # of a robust fit
+    present: Bools | None = None  # (n, k), if each response keeps its own rows; the other values are only fillers
 
     def check(self) -> None:
         self.require(self.places is None or (self.places.ndim == 1 and self.places.min() >= 0), "places")
 
-    def suits(self, rows: int) -> bool:
+    def suits(self, rows: int, responses: int) -> bool:
         has_places = self.places is None or self.places.max() < rows
+        has_places = has_places and (self.present is None or self.present.shape == (rows, responses))
         return has_places and (self.outliers is None or self.outliers.shape == (rows,))
 
 

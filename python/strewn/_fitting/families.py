@@ -14,6 +14,10 @@ class Family:
     reweights = False
     limits = (-np.inf, np.inf)
 
+    def __init__(self, *, known_scale: bool = False) -> None:
+        """Without it, the variance has a factor to be estimated (Wedderburn 1974)."""
+        self.known_scale = known_scale
+
     def start(self, values: Floats, weights: Floats) -> Floats:
         """A first linear predictor."""
         return values
@@ -82,7 +86,13 @@ class Poisson(Family):
         return nbinom.ppf(probability, size, size / (size + means * weights)) / weights
 
 
-FAMILIES = {"gaussian": Family(), "binomial": Binomial(), "poisson": Poisson()}
+FAMILIES = {
+    "gaussian": Family(),
+    "binomial": Binomial(known_scale=True),
+    "poisson": Poisson(known_scale=True),
+    "quasi-binomial": Binomial(),
+    "quasi-poisson": Poisson(),
+}
 
 
 def working_weights(family: Family, linear: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from strewn._base.checks import name_rows
 from strewn._base.errors import InputError, warn
-from strewn._base.types import Bools, Floats
+from strewn._base.types import Bools, Floats, Ints
 from strewn._data.frame import frame_for
 from strewn._data.gaps import site_tree
 from strewn._data.observations import Observations
@@ -39,7 +39,7 @@ def fit_robustly(
         return surface, _standardised(surface, data.weights, workers)
 
     # A first fit at full weights could chase the worst rows, and so hide them.
-    near = _among_neighbours(data, slice(None))
+    near = data.values[_neighbours(data, slice(None)), 0]
     expected = np.median(near[:, near.shape[1] > 1 :], axis=1, keepdims=True)
     usual = _usual(np.abs(data.values - expected), data)
     # A no-data code such as 3e38 would drown the other values in its rounding.
@@ -86,10 +86,10 @@ def _standardised(surface: SmoothSurface, weights: Floats, workers: int) -> Floa
     return sizes / _usual(sizes, data)
 
 
-def _among_neighbours(data: Observations, rows: Bools | slice) -> Floats:
-    """The values of each of some rows and of its nearest."""
+def _neighbours(data: Observations, rows: Ints | slice) -> Ints:
+    """Each of some rows, and its nearest."""
     sites = frame_for(data, "range").inward(data.sites)
-    return data.values[site_tree(sites).query(sites[rows], range(1, min(_NEIGHBOURS, len(sites)) + 1))[1], 0]
+    return site_tree(sites).query(sites[rows], range(1, min(_NEIGHBOURS, len(sites)) + 1))[1]
 
 
 def _usual(sizes: Floats, data: Observations) -> float:
@@ -101,17 +101,19 @@ def _usual(sizes: Floats, data: Observations) -> float:
 
 def warn_of_gross_errors(data: Observations) -> None:
     """Of values far from the bulk and from their neighbours too. Residuals would not do: a surface may chase them."""
-    if not data.single or len(data.values) < 20:
+    if len(data.values) < 20:
         return
-    low, middle, high = np.quantile(values := data.values[:, 0], [0.05, 0.5, 0.95])
-    sizes = np.abs(values - middle)
-    if not (gross := (sizes > _GROSS * (high - low)) & (low < middle < high)).any():
+    low, middle, high = np.quantile(data.values, [0.05, 0.5, 0.95], axis=0)
+    sizes = np.abs(data.values - middle)
+    rows, responses = np.nonzero((sizes > _GROSS * (high - low)) & (low < middle) & (middle < high))
+    if not len(rows):
         return
-    around = np.sort(np.abs(_among_neighbours(data, gross) - middle))[:, -3]  # past itself, and one more as bad
-    gross[gross] = sizes[gross] > _GROSS * around
+    around = np.sort(sizes[_neighbours(data, rows), responses[:, None]])[:, -3]  # past itself, and one more as bad
+    gross = np.isin(np.arange(len(sizes)), rows[sizes[rows, responses] > _GROSS * around])
     if gross.any():
-        rows = name_rows(gross if data.treatment.places is None else gross[data.treatment.places], data.left_out)
+        listed = name_rows(gross if data.treatment.places is None else gross[data.treatment.places], data.left_out)
+        singly = ' and missing="per-response"' * (len(middle) > 1)
         warn(
-            f"y is far from all its other values in {rows}, which drags the surface. For broken readings use "
-            'robust="bisquare"; for skewed data, transform="log" or "sqrt"'
+            f"y is far from all its other values in {listed}, which drags the surface. For broken readings use "
+            f'robust="bisquare"{singly}; for skewed data, transform="log" or "sqrt"'
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import expit
 
 from strewn._base.errors import SolverError
 from strewn._base.progress import Progress
@@ -21,6 +22,7 @@ _TILT = 1e-11  # of the score, for each: a tie to rounding goes to the smoother 
 _RETREAT = 1.5  # from a smoothing too light to solve
 _NARROWEST = 6.0  # of the range that retreats may leave
 _SECOND_LOOK, _SECOND_STEP = 0.5, 1.5  # the least distance from earlier trials, and the step of the scan it may start
+_CLOSE = 0.7  # to its neighbours, for a parabola through a trial to be trusted
 _JUMP, _NOISE = 1e-3, 3e-4  # an estimated trace jumps within this distance, and by about this much in log odds
 
 
@@ -45,12 +47,13 @@ class Plan(NamedTuple):
     #: Fine detail passes for noise under heavy smoothing, and can hide a lower minimum near this light one.
     second_look: float | None = None
     estimated: bool = False  # the df is a randomised estimate, and there is no determinant
+    interpolated: bool = False  # the choice may lie between close trials, with a df read off theirs
 
 
 def choose_smoothing(
     try_smoothing: Callable[[float], Trial], plan: Plan, request: Request, problem: ScaledProblem, most_df: int
 ) -> Choice:
-    """Each response's smoothing is one of those tried. Responses share their trials."""
+    """Responses share their trials."""
     with Progress("choosing the smoothing") as progress:
         search = _Search(try_smoothing, plan, request, problem, most_df, progress)
         while True:
@@ -88,7 +91,7 @@ class _Search:
         else:
             # Data that are all trend take the heaviest smoothing, and that is no cause for a warning.
             chosen = [self._minimise(criterion, j) if problem.has_signal[j] else self._high for j in range(k)]
-        df = np.array([self._at(t).df for t in chosen])
+        df = np.array([self._df_at(t) for t in chosen])
         at_limit = np.array([(t >= self._high) - (t <= self._low) for t in chosen])
         if criterion is not None:
             at_limit *= problem.has_signal
@@ -120,6 +123,13 @@ class _Search:
             self._progress.show(f"trial {len(self._trials)}, {self._trials[t].df:.4g} df")
         return self._trials[t]
 
+    def _df_at(self, t: float) -> float:
+        if t in self._trials or not self._plan.interpolated or t == self._high:
+            return self._at(t).df
+        least, near = self._problem.unpenalised, sorted(self._trials, key=lambda other: abs(other - t))[:3]
+        odds = [log_odds(self._trials[each].df, least, self._most_df) for each in near]
+        return least + (self._most_df - least) * float(expit(np.polyfit(np.subtract(near, t), odds, 2)[-1]))
+
     def _terms(self, t: float, response: int) -> Terms:
         df, rss, deviance, log_determinant = self._at(t)
         count, unpenalised = self._problem.count, self._problem.unpenalised
@@ -145,7 +155,7 @@ class _Search:
             for smoothing in plan.scan:
                 self._at(math.log10(smoothing))
         descend = partial(_descend, score, self._trials, self._problem.count, self._low, self._high)
-        best = descend(plan.step, plan.tolerance)
+        best = descend(plan.step, plan.tolerance, _CLOSE * plan.interpolated)
         if plan.second_look is not None:
             fine = max(math.log10(plan.second_look), self._low)
             worth_a_look = fine in self._trials or min(self._trials) > fine + _SECOND_LOOK
@@ -185,8 +195,12 @@ def _descend(
     high: float,
     step: float,
     tolerance: float,
+    close: float = 0.0,
 ) -> float:
-    """Bracket the least score, then close in by parabolas through the best trial and its neighbours."""
+    """Bracket the least score, then close in by parabolas through the best trial and its neighbours.
+
+    If both of those are ``close``, the parabola's least is taken untried.
+    """
     for _ in range(100):
         tried = sorted(trials)
         place = min(reversed(range(len(tried))), key=lambda i: score(tried[i]))  # a tie goes to the smoother fit
@@ -205,6 +219,8 @@ def _descend(
             fall, rise = (math.log1p((score(tried[place + side]) - score(best)) / scale) for side in (-1, 1))
             curvature = fall * right + rise * left
             move = (fall * right**2 - rise * left**2) / (2 * curvature) if curvature > 0 else 0.0
+            if max(left, right) <= close:
+                return best + move
             if max(left, right) > max(1.0, 4 * min(left, right)):
                 move = math.copysign(max(left, right) / 3, right - left)  # too lopsided to trust a parabola
             elif abs(move) < tolerance:

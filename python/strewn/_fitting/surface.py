@@ -1,5 +1,6 @@
 """Fitted surfaces, and what every smoothing spline derives from its posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
@@ -10,13 +11,15 @@ from strewn._base.checks import column_norms
 from strewn._base.errors import InputError
 from strewn._base.records import Record
 from strewn._base.types import Bools, Floats
-from strewn._data.observations import Observations, Pooled, warn_if_averaged
+from strewn._data.cautions import warn_if_averaged, warn_of_close_sites
+from strewn._data.observations import Observations, Pooled
+from strewn._data.treatment import Transforms
 
 from .criteria import CRITERIA
 from .request import Search
 from .road import Fit
 from .solver import Posterior, Rates
-from .suspect import warn_if_suspect
+from .suspect import Chosen
 
 _LOST_DF = 1e-4  # with fewer residual df than this, n − df has lost too many digits
 _LEAST_SQUARES = 1e-280  # a smaller sum has underflowed
@@ -41,6 +44,32 @@ class Surface(Record):
     def std(self, points: Floats, workers: int) -> Floats:
         """(m, k)"""
         raise InputError("this model has no standard errors; the smoothing splines do")
+
+    @property
+    def transform(self) -> Transforms | None:
+        return self.data.treatment.transform
+
+    @property
+    def outliers(self) -> Bools | None:
+        """Of a robust fit, (n, k)."""
+        return None if (marked := self.data.treatment.outliers) is None else marked[:, None]
+
+    def by_response(self, get: Callable[[Any], Any]) -> Any:
+        """Something that the responses share; or if they were fitted apart, a list of it for each."""
+        return get(self)
+
+    def holding(self, response: int) -> tuple[Any, int]:
+        """The surface that was fitted to a response, and its place there."""
+        return self, response
+
+    def warn_of_sites(self) -> None:
+        """At the end of a fit, of those that an interpolant cannot tell apart."""
+        warn_if_averaged(self.data)
+        warn_of_close_sites(self.data)
+
+    def choices(self) -> dict[int, Chosen]:
+        """By response, the results of a search that may be doubted."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +126,11 @@ class SmoothSurface(Surface):
         return False
 
     @property
+    def is_gaussian(self) -> bool:
+        """If not, ``rss`` is the deviance."""
+        return True
+
+    @property
     def interpolates(self) -> Bools:
         """(k,)"""
         return np.asarray(~np.atleast_2d(self.smoothing).all(axis=0))
@@ -143,7 +177,7 @@ class SmoothSurface(Surface):
         """√(rss/(n − df)); zero for an interpolant without replicates."""
         if self.known_scale:
             return np.ones_like(self.rss)
-        sigma = _ratio(self._residual_norm, np.sqrt(np.maximum(self._residual_df(workers), 0)), 0)
+        sigma = _ratio(self._noise_norm(workers), np.sqrt(np.maximum(self._residual_df(workers), 0)), 0)
         lost = self._is_lost(workers) & ~self.interpolates
         if lost.any() and (rates := self._rates(workers)) is not None:
             root = np.sqrt(self.posterior.heaviest) * np.sqrt(self.posterior.nugget)
@@ -159,19 +193,16 @@ class SmoothSurface(Surface):
         with np.errstate(over="ignore"):
             return self.pooled.count * root**2
 
-    def warn_if_suspect(self) -> None:
-        """At the end of a fit."""
+    def warn_of_sites(self) -> None:
         if self.interpolates.any():
-            warn_if_averaged(self.data)
-        self._warn_about_search()
+            super().warn_of_sites()
 
-    def _warn_about_search(self) -> None:
+    def choices(self) -> dict[int, Chosen]:
         if self.search is None or self.known_df is None or self.search.rule not in CRITERIA:
-            return
-        for response in np.flatnonzero(self.roughness):  # data that are all trend leave nothing to doubt
-            chooser = CRITERIA[self.search.rule].label + ("" if self.data.single else f", for response {response},")
-            df, limit = self.known_df[response], self.search.at_limit[response]
-            warn_if_suspect(chooser, df, self.pooled.count, self.data, limit)
+            return {}
+        label, limits = CRITERIA[self.search.rule].label, self.search.at_limit
+        doubtful = np.flatnonzero(self.roughness).tolist()  # data that are all trend leave nothing to doubt
+        return {j: Chosen(label, self.known_df[j], self.pooled.count, limits[j]) for j in doubtful}
 
     @once
     def scale_of_std(self, workers: int) -> Floats:
@@ -193,7 +224,10 @@ class SmoothSurface(Surface):
 
     def _is_lost(self, workers: int) -> Bools:
         """Whether rss and n − df have both all but vanished, so that only the rates give their ratio."""
-        return (self._residual_df(workers) < _LOST_DF) & (not self.known_scale)
+        return (self._residual_df(workers) < _LOST_DF) & self.is_gaussian
+
+    def _noise_norm(self, workers: int) -> Floats:
+        return self._residual_norm
 
     @lazy
     def _residual_norm(self) -> Floats:

@@ -5,21 +5,24 @@ import inspect
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO, Any, Generic, NamedTuple, TypeVar, get_args
+from typing import IO, Any, Generic, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
 
 from strewn import _archive as archive
-from strewn._base.checks import all_finite, as_columns, as_points
-from strewn._base.errors import InputError
+from strewn._base.checks import all_finite, as_columns
+from strewn._base.errors import InputError, SolverError, each_warning_once
 from strewn._base.extras import need
 from strewn._base.tags import Tagged
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats, Ints
 from strewn._base.version import VERSION
+from strewn._data.cautions import warn_if_nearly_flat, warn_of_close_sites
 from strewn._data.globe import GlobeObservations, on_globe, require_places, unit_vectors
-from strewn._data.observations import Observations, observe
+from strewn._data.observations import Observations, bounding_box, observe
+from strewn._fitting.split import SplitSurface, fit_apart
 from strewn._fitting.surface import Surface
+from strewn._fitting.suspect import warn_if_suspect
 from strewn._output.dask import as_dask_array, lazy_predict
 from strewn._output.describe import call_text, data_rows, summarise
 from strewn._output.grid import evaluate_grid, label, read_crs
@@ -70,6 +73,13 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         """The number of coordinates."""
         return self._fit.data.sites.shape[1]
 
+    @property
+    def feature_names_in_(self) -> Any:
+        """The names of X's columns. As in scikit-learn, the attribute exists only if they had names."""
+        if (names := self._fit.data.labels.columns) is None:
+            raise AttributeError("the columns of X had no names")
+        return np.array(names, object)
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's settings."""
         return {name: self._setting(name) for name in inspect.signature(type(self)).parameters}
@@ -90,7 +100,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
         A point with a NaN coordinate gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
-        if (lazy_points := as_dask_array(X)) is not None:
+        if (lazy_points := self._lazy_points(X)) is not None:
             return lazy_predict(ModelView(self), lazy_points, bool(return_std))
         return self._predict(self._points(X), bool(return_std))
 
@@ -100,7 +110,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R², averaged over the responses."""
-        return r_squared(self.predict(X), y, sample_weight)
+        return self._r_squared(self.predict(X), y, sample_weight)
 
     def grid(
         self,
@@ -128,12 +138,13 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         chunks : Dask chunks, such as 2000 or "auto". The grid is then lazy, and can be larger than memory.
         return_std : also return the grid of standard errors.
         crs : the coordinates' reference system, such as "EPSG:32633", recorded for ``to_netcdf`` and ``to_zarr``.
-        covariates : for a model fitted with them, the value at which to hold each. By default, their means.
+            By default that of GeoPandas sites, or of a raster. A GeoPandas mask is converted to it.
+        covariates : for a model fitted with them, a number or a ``DataArray`` for each, in order or by name. By
+            default they are held at their means. The first raster's nodes are the default grid.
         """
         need("xarray", "a labelled grid")
-        crs = read_crs(crs)
-        grid = evaluate_grid(ModelView(self), shape, spacing, region, mask, chunks, bool(return_std), covariates)
-        arrays = label(grid, crs)
+        lattice = shape, spacing, region, mask, chunks
+        arrays = label(evaluate_grid(ModelView(self), *lattice, bool(return_std), covariates, read_crs(crs)))
         return tuple(arrays) if return_std else arrays[0]
 
     def plot(
@@ -191,8 +202,50 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         """A copy of a setting that has settings of its own, with one of those changed."""
         raise InputError(f"{type(self).__name__} has no setting {f'{name}__{inner}'!r}")
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        data = observe(X, y, sample_weight, self.missing)
+    def _fit_to(self, data: Observations, fit: Callable[[Any], Fitted] | None = None) -> None:
+        """The rest of ``fit``, once the data are checked. By default the work is ``_fit_complete``'s."""
+        fit = fit or self._fit_complete
+        singly = self.missing == "per-response" and data.values.shape[1] > 1 and self._fits_responses_singly()
+        with each_warning_once():
+            warn_if_nearly_flat(data)
+            split = singly or data.treatment.present is not None
+            try:
+                surface = cast(Fitted, fit_apart(data, fit, singly=singly)) if split else fit(data)
+            except SolverError:
+                if not split:
+                    warn_of_close_sites(data)  # the likely cause
+                raise
+            self._warn_of(surface)
+        self._surface = surface
+
+    def _fit_complete(self, data: Any) -> Fitted:
+        """Fit responses that have every row."""
+        raise NotImplementedError
+
+    def _fits_responses_singly(self) -> bool:
+        """Whether responses fitted together would share more than their factorisation."""
+        return False
+
+    def _warn_of(self, surface: Fitted) -> None:
+        surface.warn_of_sites()
+        warn_if_suspect(surface.choices(), surface.data)
+
+    def _r_squared(self, prediction: Any, y: Any, sample_weight: Any) -> float:
+        predicted = as_columns(prediction, "the prediction")
+        actual = as_columns(y, "y", len(predicted))
+        weights = (
+            np.ones(actual.shape) if sample_weight is None else as_columns(sample_weight, "sample_weight", len(actual))
+        )
+        if self.missing != "raise":
+            gaps = ~np.isfinite(actual)
+            predicted, actual, weights = (np.where(gaps, 0, array) for array in (predicted, actual, weights))
+        weights = np.broadcast_to(weights, actual.shape)
+        missed = np.average((actual - predicted) ** 2, 0, weights)
+        spread = np.average((actual - np.average(actual, 0, weights)) ** 2, 0, weights)
+        return float(np.mean(1 - np.divide(missed, spread, out=np.sign(missed), where=spread > 0)))
+
+    def _sample(self, X: Any, y: Any, sample_weight: Any, covariates: Any = None) -> Sample:
+        data = observe(X, y, sample_weight, self.missing, covariates)
         if self._on_sphere():
             data = on_globe(GlobeObservations, data, type(self).__name__)
         return Sample(data, unit_vectors(data.sites) if self._on_sphere() else data.sites, data.sites.__getitem__)
@@ -216,6 +269,12 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         bounds = self._fit.data.bounds
         return np.clip(bounds, [-np.inf, -90], [np.inf, 90]) if self._on_sphere() else bounds
 
+    def _box_around(self, points_of: Callable[[Any], Floats]) -> Floats:
+        """Around some points of each response's surface."""
+        return bounding_box(
+            np.reshape(self._fit.by_response(lambda surface: bounding_box(points_of(surface))), (-1, 2))
+        )
+
     def _at_nodes(self, rows: Floats, std: bool) -> Any:
         """``predict``, at rows of the coordinates named by ``_axis_names`` followed by any covariates."""
         return self.predict(rows, return_std=True) if std else self.predict(rows)
@@ -233,8 +292,12 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def _points(self, X: Any) -> Floats:
         """Query points as the surface takes them."""
-        points = as_points(X, self.n_features_in_, type(self).__name__)
+        points = self._fit.data.labels.points(X, self.n_features_in_, type(self).__name__)
         return require_places(points, "X") if self._on_sphere() else points
+
+    def _lazy_points(self, X: Any) -> Any:
+        """The same as a Dask array, if X is lazy."""
+        return as_dask_array(self._fit.data.labels.in_order(X) if hasattr(X, "to_dask_array") else X)
 
     def _evaluate(self, method: Callable[[Floats, int], Floats], points: Floats, derivative: int = 0) -> Floats:
         workers = count_workers(self.workers)
@@ -252,14 +315,6 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         if not self._fit.data.single:
             return array
         return float(array[0]) if array.ndim == 1 else array[..., 0]
-
-
-def r_squared(prediction: Any, y: Any, sample_weight: Any) -> float:
-    predicted = as_columns(prediction, "the prediction")
-    actual = as_columns(y, "y", len(predicted))
-    missed = np.average((actual - predicted) ** 2, axis=0, weights=sample_weight)
-    spread = np.average((actual - np.average(actual, 0, sample_weight)) ** 2, axis=0, weights=sample_weight)
-    return float(np.mean(1 - np.divide(missed, spread, out=np.sign(missed), where=spread > 0)))
 
 
 @dataclass(frozen=True)
@@ -283,6 +338,11 @@ class ModelView:
     @property
     def response_shape(self) -> tuple[int, ...]:
         return () if self.data.single else self.data.values.shape[1:]
+
+    @property
+    def measured(self) -> Floats:
+        values, transform = self.data.values, self.model._fit.transform
+        return np.where(self.data.present, transform.back(values) if transform else values, np.nan)
 
     def default_region(self) -> Floats:
         return self.model._default_region()
@@ -322,7 +382,8 @@ def _surface_type(kind: type) -> Any:
 
 def load_with_notes(file: archive.File) -> tuple[Any, dict[str, Any]]:
     blueprints = {
-        name: archive.Blueprint(inspect.signature(kind), _surface_type(kind)) for name, kind in MODELS.items()
+        name: archive.Blueprint(inspect.signature(kind), _surface_type(kind) | SplitSurface)
+        for name, kind in MODELS.items()
     }
     contents = archive.read(file, blueprints)
     model = MODELS[contents.model](**contents.settings)

@@ -7,9 +7,9 @@ import numpy as np
 from strewn._base.checks import as_columns, real_number
 from strewn._base.errors import InputError
 from strewn._base.types import Floats
-from strewn._output.dask import as_dask_array, lazy_predict
+from strewn._output.dask import lazy_predict
 
-from .base import ModelView, r_squared
+from .base import ModelView
 from .smoothing import Fitted
 from .treated import TreatedModel
 
@@ -26,15 +26,15 @@ class CovariateModel(TreatedModel[Fitted]):
     def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
         """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
 
-        A model fitted with covariates needs their values at the points. A point with a NaN gives NaN.
-        A Dask array gives Dask arrays, and computes nothing yet.
+        A model fitted with covariates needs their values at the points, unless X has columns of their names.
+        A point with a NaN gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
-        wanted = self._fit.data.covariates.shape[1]
+        wanted, covariates = self._fit.data.covariates.shape[1], self._fit.data.labels.covariates_at(X, covariates)
         if covariates is None and not wanted:
             return super().predict(X, return_std)
         if covariates is None:
             raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
-        if (lazy_points := as_dask_array(X)) is not None:
+        if (lazy_points := self._lazy_points(X)) is not None:
             return lazy_predict(ModelView(self), lazy_points, bool(return_std), covariates)
         points = self._points(X)
         given = as_columns(covariates, "covariates", len(points))
@@ -46,7 +46,7 @@ class CovariateModel(TreatedModel[Fitted]):
         """R², averaged over the responses. A model fitted with covariates needs their values at the points."""
         if covariates is None:
             return super().score(X, y, sample_weight)
-        return r_squared(self.predict(X, covariates=covariates), y, sample_weight)
+        return self._r_squared(self.predict(X, covariates=covariates), y, sample_weight)
 
     def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
         """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""

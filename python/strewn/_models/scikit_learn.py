@@ -40,7 +40,7 @@ class Regressor:
         request = MetadataRequest(owner=type(self).__name__)
         for method in _ROUTED:
             for name in self._metadata(method):
-                getattr(request, method).add_request(param=name, alias=None)
+                getattr(request, method).add_request(param=name, alias=name == "covariates" or None)
         return request
 
     def set_fit_request(self, **wanted: Any) -> Any:

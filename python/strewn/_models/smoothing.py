@@ -11,7 +11,7 @@ from strewn._base.tags import tagged_value
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._data.copies import without_copies
-from strewn._data.observations import Kind, Observations
+from strewn._data.observations import Kind
 from strewn._fitting.criteria import CRITERIA
 from strewn._fitting.forecast import Forecast
 from strewn._fitting.surface import SmoothSurface
@@ -124,7 +124,7 @@ class SmoothingModel(Model[Fitted]):
     def _learned(self, array: Floats) -> Any:
         return self._per_response(array.copy())
 
-    def _by_row(self, array: Floats) -> Any:
+    def _by_row(self, array: Any) -> Any:
         """Of the rows fitted, to those that the user gave."""
         places = self._fit.data.treatment.places
         return self._learned(array if places is None else array[places])
@@ -133,17 +133,11 @@ class SmoothingModel(Model[Fitted]):
         """Fit the data as they are, by this model's settings."""
         raise NotImplementedError
 
-    def _fit_to(self, data: Observations) -> None:
-        """The rest of ``fit``, once the data are checked."""
-        self._adopt(self._solve(self._screened(data)))
+    def _fit_complete(self, data: Any) -> Fitted:
+        return self._solve(self._screened(data))
 
     def _screened(self, data: Kind) -> Kind:
         return without_copies(data) if isinstance(self.smoothing, str) and self.df is None else data
-
-    def _adopt(self, surface: Fitted) -> None:
-        """Warn if the smoothing looks wrong, and keep the surface."""
-        surface.warn_if_suspect()
-        self._surface = surface
 
     def _summary_rows(self) -> dict[str, str]:
         surface = self._fit
@@ -162,15 +156,17 @@ class SmoothingModel(Model[Fitted]):
             return {}
         if surface.known_scale or not np.any(self.sigma_):
             return {"df": listed(self.df_)}
+        if not surface.is_gaussian:
+            return {"df": listed(self.df_), "dispersion": listed(self.sigma_**2)}
         return {"df": listed(self.df_), "sigma": listed(self.sigma_), "GCV score": listed(self.gcv_)}
 
     def _residual_rows(self) -> dict[str, str]:
         surface = self._fit
-        if surface.known_scale:
+        if not surface.is_gaussian:
             return {"deviance": listed(surface.rss)}
         if surface.interpolates.all():
             return {}
-        return {"rms residual": listed(np.sqrt(surface.rss / surface.data.weights.sum()))}
+        return {"rms residual": listed(np.sqrt(surface.rss / (surface.data.weights @ surface.data.present)))}
 
 
 def _how_chosen(surface: SmoothSurface) -> str:
@@ -188,4 +184,4 @@ class KnotModel(SmoothingModel[Fitted]):
     @property
     def knots_(self) -> Floats | None:
         """The knots used, or None for an exact spline."""
-        return None if self._fit.knots is None else self._fit.knots.copy()
+        return self._fit.by_response(lambda surface: None if surface.knots is None else surface.knots.copy())

@@ -1,18 +1,17 @@
 """Robust weights and transforms, for the splines of one real response at points."""
 
-import contextlib
 import copy
-import itertools
 from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import reusing
 from strewn._base.checks import one_of
-from strewn._base.errors import InputError, muted
+from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Bools, Floats
 from strewn._data.observations import Observations
-from strewn._data.treatment import Transform
+from strewn._data.treatment import Transform, Transforms
 from strewn._fitting import transforms
 from strewn._fitting.forecast import Forecast
 from strewn._fitting.robust import LOSSES, fit_robustly, warn_of_gross_errors
@@ -40,9 +39,8 @@ class TreatedModel(SmoothingModel[Fitted]):
     @property
     def outliers_(self) -> Bools:
         """For each row used, whether a robust fit found it more than 4.685 standard deviations out."""
-        data = self._fit.data
-        outliers = np.zeros(len(data.sites), bool) if data.treatment.outliers is None else data.treatment.outliers
-        return outliers.copy() if data.treatment.places is None else outliers[data.treatment.places]
+        outliers = self._fit.outliers
+        return self._by_row(np.zeros(self._fit.data.values.shape, bool) if outliers is None else outliers)
 
     @property
     def fitted_(self) -> Floats:
@@ -62,33 +60,44 @@ class TreatedModel(SmoothingModel[Fitted]):
         slopes = super().gradient(X)
         return slopes if self._transform is None else slopes * self._chain(X)[0][:, None]
 
-    def _fit_to(self, data: Observations) -> None:
+    def _fits_responses_singly(self) -> bool:
+        return self.robust is not None or self._transform_name == "box-cox"
+
+    def _warn_of(self, surface: Fitted) -> None:
+        if self.robust is None and surface.is_gaussian:
+            warn_of_gross_errors(surface.data)
+        super()._warn_of(surface)
+
+    def _fit_complete(self, data: Observations) -> Fitted:
         loss, name = (
             one_of(self.robust, "robust", LOSSES),
             one_of(self._transform_name, "transform", transforms.TRANSFORMS),
         )
         if (loss or name == "box-cox") and data.values.shape[1] > 1:
             setting = "robust=" if loss else 'transform="box-cox"'
-            raise InputError(f"{setting} takes one response at a time, and y has {data.values.shape[1]}")
+            raise InputError(
+                f"{setting} takes one response at a time, and y has {data.values.shape[1]}; "
+                'missing="per-response" fits each by itself'
+            )
         if name:
             transforms.require_domain(data, name)
         data = self._screened(data)
-        fits = itertools.count()
 
         def solve(some: Observations, like: Fitted | None) -> Fitted:
-            with muted() if next(fits) else contextlib.nullcontext():
-                return (self if like is None else self._holding(like))._solve(some)
+            return (self if like is None else self._holding(like))._solve(some)
 
         def fit_through(transform: Transform | None) -> Fitted:
             some = transforms.transformed(data, transform) if transform else data
             return fit_robustly(some, loss, solve, count_workers(self.workers)) if loss else solve(some, None)
 
-        surface = fit_through(guess := transforms.first_guess(data, name) if name else None)
-        if name == "box-cox" and (better := transforms.refined(data, surface, solve)) != guess:
-            surface = fit_through(better)
-        if not (loss or surface.known_scale):
-            warn_of_gross_errors(surface.data)
-        self._adopt(surface)
+        guess = transforms.first_guess(data, name) if name else None
+        if not (loss or name == "box-cox"):
+            return fit_through(guess)
+        with reusing():
+            surface = fit_through(guess)
+            if name == "box-cox" and (better := transforms.refined(data, surface, solve)) != guess:
+                return fit_through(better)
+        return surface
 
     def _holding(self, surface: Fitted) -> "TreatedModel[Any]":
         """A model that chooses nothing, but repeats the choices of a fit."""
@@ -99,8 +108,8 @@ class TreatedModel(SmoothingModel[Fitted]):
         return self.__dict__.get("transform")
 
     @property
-    def _transform(self) -> Transform | None:
-        return None if self._is_bare else self._fit.data.treatment.transform
+    def _transform(self) -> Transforms | None:
+        return None if self._is_bare else self._fit.transform
 
     def _restored(self, values: Floats) -> Floats:
         return values if self._transform is None else self._transform.back(values)
@@ -130,10 +139,11 @@ class TreatedModel(SmoothingModel[Fitted]):
         return self._treatment_rows() | super()._result_rows()
 
     def _treatment_rows(self) -> dict[str, str]:
-        rows, treatment = {}, self._fit.data.treatment
-        if transform := treatment.transform:
+        rows, outliers = {}, self._fit.outliers
+        if transform := self._fit.holding(0)[0].transform:
             fitted = f", power {transform.power:g}, of y/{transform.unit:.6g}" * (transform.name == "box-cox")
+            fitted += " for the first response" * bool(fitted and len(self._fit.rss) > 1)
             rows["transform"] = f"{transform.name}{fitted}; the figures below are on that scale"
-        if treatment.outliers is not None:
-            rows["outliers"] = f"{treatment.outliers.sum():,}, with their weights lowered"
+        if outliers is not None:
+            rows["outliers"] = f"{outliers.sum():,}, with their weights lowered"
         return rows

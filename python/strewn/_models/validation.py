@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strewn._base.checks import as_columns, one_of, real_number, whole_number
-from strewn._base.errors import InputError, SolverError
+from strewn._base.checks import one_of, real_number, whole_number
+from strewn._base.errors import InputError, SolverError, each_warning_once
 from strewn._base.progress import Progress
 from strewn._base.tags import tagged_value
 from strewn._base.types import Floats, Ints
 from strewn._data.folds import deal, in_blocks, like_gaps, usual_blocks
 from strewn._data.globe import GlobeObservations
+from strewn._data.labels import in_crs
 from strewn._data.observations import Observations
 from strewn._data.polygons import widened_hull
 from strewn._output.describe import listed
@@ -66,15 +67,12 @@ def validate(
     if not isinstance(model, Model):
         raise InputError(f"validate takes one of strewn's models, such as strewn.AutoSpline(), not {model!r}")
     model, level = type(model)(**model.get_params(deep=False)), real_number(level, "level", below=1)
-    sample = model._sample(X, y, sample_weight)
-    if covariates is not None:
-        if not isinstance(model, CovariateModel):
-            raise InputError(f"{type(model).__name__} takes no covariates")
-        given = as_columns(covariates, "covariates", len(sample.data.sites) + len(sample.data.left_out))
-        covariates = given[sample.data.used_rows]
-    random = np.random.default_rng(whole_number(seed, "seed", 0))
-    fold = _folds(sample, holdout, whole_number(folds, "folds", 2), random)
-    return _cross_validate(model, sample, fold, level, covariates)
+    if covariates is not None and not isinstance(model, CovariateModel):
+        raise InputError(f"{type(model).__name__} takes no covariates")
+    with each_warning_once():
+        sample = model._sample(X, y, sample_weight, covariates)
+        random = np.random.default_rng(whole_number(seed, "seed", 0))
+        return _cross_validate(model, sample, _folds(sample, holdout, whole_number(folds, "folds", 2), random), level)
 
 
 def errors_in_folds(model: Model[Any], X: Any, y: Any, sample_weight: Any, fold: Ints) -> Validation:
@@ -109,20 +107,25 @@ def _label_numbers(holdout: Any, data: Observations) -> Ints:
     return np.unique((labels.astype(str) if labels.dtype == object else labels)[data.used_rows], return_inverse=True)[1]
 
 
-def _cross_validate(model: Any, sample: Sample, fold: Ints, level: float | None, covariates: Any = None) -> Validation:
+def _cross_validate(model: Any, sample: Sample, fold: Ints, level: float | None) -> Validation:
     """Refits the model itself. With no ``level``, standard errors are spared."""
     data = sample.data
     if model.get_params().get("window", False) is None and data.sites.shape[1] == 2:
         # Around all the sites, because a fold's own window might leave its held-out sites outside.
         spacing = np.sqrt(widened_hull(data.sites, 0).area / len(fold))
         model.set_params(window=widened_hull(data.sites, spacing / 2).vertices)
-    values, weights = (data.values[:, 0], data.weights) if data.single else (data.values, data.weights[:, None])
+    elif "window" in model.get_params():
+        model.set_params(window=in_crs(model.window, data.labels.crs))
+    by_response: tuple[Any, ...] = np.where(data.present, data.values, np.nan), data.weights[:, None], data.present
+    values, weights, present = (array[:, 0] if data.single else array for array in by_response)
     residuals, crps, covered = np.full((3, *values.shape), np.nan)
     with Progress(f"cross-validating {type(model).__name__}") as progress:
         for held in range(fold.max() + 1):
             progress.show(f"fold {held + 1}")
             kept, out = np.flatnonzero(fold != held), np.flatnonzero(fold == held)
-            known, wanted = ({} if covariates is None else {"covariates": covariates[rows]} for rows in (kept, out))
+            known, wanted = (
+                {"covariates": data.covariates[rows]} if data.covariates.size else {} for rows in (kept, out)
+            )
             model.fit(sample.take(kept), values[kept], data.weights[kept], **known)
             if level is None or not isinstance(model, SmoothingModel):
                 residuals[out] = values[out] - model.predict(sample.take(out), **wanted)
@@ -131,9 +134,10 @@ def _cross_validate(model: Any, sample: Sample, fold: Ints, level: float | None,
             low, high = forecast.interval(level)
             residuals[out], crps[out] = values[out] - forecast.centre, forecast.crps(values[out])
             covered[out] = (low <= values[out]) & (values[out] <= high)
-    if np.isnan(residuals).any():
-        raise SolverError(f"it gave no prediction at {np.isnan(residuals).sum()} held-out sites")
-    squares, *means = (np.average(each, 0, data.weights) for each in (residuals**2, np.abs(residuals), crps, covered))
+    if lost := np.isnan(residuals[present]).sum():
+        raise SolverError(f"it gave no prediction at {lost} held-out sites")
+    losses = residuals**2, np.abs(residuals), crps, covered
+    squares, *means = (np.average(np.where(present, each, 0), 0, weights * present) for each in losses)
     rmse, mae, score, coverage = (float(each) if data.single else each for each in (np.sqrt(squares), *means))
     return Validation(rmse, mae, score, coverage, _in_all_rows(residuals, data, np.nan), _in_all_rows(fold, data, -1))
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import as_columns, as_floats
+from strewn._base.checks import as_columns
+from strewn._base.dates import with_dates_as_days
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.extras import need
 from strewn._base.types import Floats
@@ -123,4 +124,4 @@ def _beside(X: Any, covariates: Any, count: int) -> Any:
 
 
 def _predict_block(rows: Any, view: View, std: bool) -> Floats:
-    return np.stack(view.layers(as_floats(rows, "X"), std), axis=1)
+    return np.stack(view.layers(with_dates_as_days(rows, "X")[0], std), axis=1)

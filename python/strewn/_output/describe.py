@@ -56,6 +56,8 @@ def data_rows(data: Observations, places: str = "sites", *, coordinates: bool = 
         )
     if len(data.left_out):
         rows["left out"] = f"{len(data.left_out):,} (missing, or of no weight)"
+    if (present := data.treatment.present) is not None:
+        rows["gaps"] = f"{np.sum(~present):,} values; each response keeps the rows that it has"
     if (distinct := len(data.pooled.sites)) < len(data.values):
         rows[f"distinct {places}"] = f"{distinct:,}"
     if coordinates:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strewn._base.checks import whole_number
+from strewn._base.dates import as_dates
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.types import Floats
@@ -43,8 +44,7 @@ def plot_model(
     ax = _new_axes() if ax is None else ax
     points = view.data.sites if sites else None
     if len(grid.axes) == 1:
-        values, transform = view.data.values[:, response], view.data.treatment.transform
-        draw_curve(ax, grid, points, transform.back(values) if transform else values, "value", **style)
+        draw_curve(ax, grid, points, view.measured[:, response], "value", **style)
     else:
         draw_map(ax, grid, std, points, "standard error" if std else "value", **style)
     return ax
@@ -54,6 +54,15 @@ def _label_axes(ax: Any, across: str, up: str) -> None:
     # Names come from users' files, where a dollar sign is no formula.
     ax.set_xlabel(across, parse_math=False)
     ax.set_ylabel(up, parse_math=False)
+
+
+def _in_plot_units(axis: Any, days: Floats, is_date: bool) -> Floats:
+    """Makes an axis show dates, if its coordinates are such."""
+    if not is_date:
+        return days
+    axis.axis_date()
+    axis.set_major_formatter(need("matplotlib.dates", "plotting").ConciseDateFormatter(axis.get_major_locator()))
+    return axis.convert_units(as_dates(days))
 
 
 def _thinned(count: int) -> Any:
@@ -68,16 +77,18 @@ def _dot_area(count: int) -> float:
 
 def draw_curve(ax: Any, grid: Gridded, sites: Floats | None, values: Floats, name: str, /, **style: Any) -> None:
     """One response along one axis, with a band of two standard errors if the grid has them."""
-    (line,) = ax.plot(grid.axes[0], grid.layers[0], **style)
+    x = _in_plot_units(ax.xaxis, grid.axes[0], bool(grid.dates))
+    (line,) = ax.plot(x, grid.layers[0], **style)
     if len(grid.layers) > 1:
         low, high = grid.layers[0] - 2 * grid.layers[1], grid.layers[0] + 2 * grid.layers[1]
-        ax.fill_between(grid.axes[0], low, high, color=line.get_color(), alpha=0.25, lw=0, label="± 2 standard errors")
+        ax.fill_between(x, low, high, color=line.get_color(), alpha=0.25, lw=0, label="± 2 standard errors")
         ax.legend()
     if sites is not None:
         shown = _thinned(len(sites))
-        ax.scatter(sites[shown, 0], values[shown], _dot_area(len(sites)), "black", linewidths=0)
-    if len(grid.axes[0]) > 1:
-        ax.set_xlim(*grid.axes[0][[0, -1]])
+        across = _in_plot_units(ax.xaxis, sites[shown, 0], bool(grid.dates))
+        ax.scatter(across, values[shown], _dot_area(len(sites)), "black", linewidths=0)
+    if len(x) > 1:
+        ax.set_xlim(*x[[0, -1]])
     _label_axes(ax, grid.names[0], name)
 
 
@@ -88,9 +99,12 @@ def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str,
         cut = next((axis for axis in shown[::-1] if len(grid.axes[axis]) == 1), 2)
         middle = len(grid.axes[cut]) // 2
         layer, sites = layer.take(middle, axis=2 - cut), None
-        ax.set_title(f"{grid.names[cut]} = {grid.axes[cut][middle]:.6g}", parse_math=False)
+        place = grid.coordinates[cut][middle]
+        text = np.datetime_as_string(place, "auto") if cut in grid.dates else f"{place:.6g}"
+        ax.set_title(f"{grid.names[cut]} = {text}", parse_math=False)
         shown.remove(cut)
-    x, y = (grid.axes[axis] for axis in shown)
+    sides = [(side, axis in grid.dates) for side, axis in zip((ax.xaxis, ax.yaxis), shown, strict=True)]
+    x, y = (_in_plot_units(side, grid.axes[axis], dated) for (side, dated), axis in zip(sides, shown, strict=True))
     if min(layer.shape) < 2:
         raise InputError("a map needs at least two nodes along each axis")
     rows, columns = (np.linspace(0, n - 1, min(n, MOST_NODES_DRAWN)).round().astype(int) for n in layer.shape)
@@ -105,14 +119,15 @@ def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str,
     if not flat:
         ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
     if sites is not None:
-        dots = sites[_thinned(len(sites))].copy()
+        pairs = zip(sides, sites[_thinned(len(sites))].T, strict=True)
+        dots = np.column_stack([_in_plot_units(side, column, dated) for (side, dated), column in pairs])
         if grid.on_sphere:
             dots[:, 0] = x[0] + (dots[:, 0] - x[0]) % 360
         rim = 0.4 * (len(dots) < 500)
         ax.scatter(*dots.T, _dot_area(len(dots)), "black", edgecolors="white", linewidths=rim)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
     ratio = np.ptp(x) / np.ptp(y)
-    if 1 / TRUE_SHAPE_UP_TO <= ratio <= TRUE_SHAPE_UP_TO:
+    if 1 / TRUE_SHAPE_UP_TO <= ratio <= TRUE_SHAPE_UP_TO and not any(dated for _, dated in sides):
         ax.set_aspect("equal")
     for name_of_axis, axis in ("x", ax.xaxis), ("y", ax.yaxis):
         if hasattr(axis.get_major_formatter(), "set_useOffset"):  # else it is the user's own

@@ -22,6 +22,10 @@ class View(Protocol):
     def response_shape(self) -> tuple[int, ...]:
         """() if y had one dimension, else (k,)."""
 
+    @property
+    def measured(self) -> Floats:
+        """The data's values in the user's units, (n, k), with NaN in any gaps."""
+
     def default_region(self) -> Floats:
         """The corners of the box that a grid covers unless told otherwise, (2, d)."""
 

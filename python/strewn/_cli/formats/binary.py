@@ -17,7 +17,7 @@ TILE = 256
 
 
 def _dataset(product: Product) -> Any:
-    arrays = label(product.grid, product.crs)
+    arrays = label(product.grid._replace(crs=product.crs))
     # CF allows few characters in a name; the user's own words go in long_name.
     name = re.sub(r"\W+", "_", product.value, flags=re.ASCII).strip("_")[:200]
     if not name[:1].isalpha() or name in arrays[0].coords:

@@ -1,22 +1,24 @@
 """The ANOVA spline's public face."""
 
+import copy
 import functools
 import numbers
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from strewn._archive import NamedColumns
 from strewn._base.checks import all_finite, one_of, whole_number
-from strewn._base.errors import InputError, warn
+from strewn._base.errors import InputError, SolverError, warn
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats, Ints
 from strewn._data.observations import Kind
 from strewn._fitting.families import FAMILIES
 from strewn._fitting.forecast import Forecast
+from strewn._fitting.split import fit_apart
 from strewn._models.base import Sample
 from strewn._models.treated import TreatedModel
-from strewn._output.describe import data_rows
+from strewn._output.describe import data_rows, listed
 from strewn._solvers.independence import dependent_column
 from strewn._solvers.multi_penalty.design import Design
 from strewn._solvers.multi_penalty.fit import ResponseFit, fit_parts, read_smoothings
@@ -28,6 +30,7 @@ from .terms import AnovaLayout
 DF_INFLATION = 1.4  # every further smoothing parameter is another chance to fit the noise
 EXACT_WORK = 4e8  # parts times distinct rows cubed
 CROWDED = 0.8  # df as a share of a part's coefficients
+DISPERSED, SUSPECT_DF = 1.5, 0.15  # a dispersion, and df as a share of the rows, that are too much for counts
 
 
 class AnovaSpline(TreatedModel[AnovaSurface]):
@@ -43,11 +46,12 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         Column names joined by ``+``, ``:`` (interaction) and ``*`` (``a * b`` is ``a + b + a:b``). A bare name is
         a cubic spline; there are also ``plane(x, y)``, ``sphere(lon, lat)``, ``factor(g)``, ``ordinal(t)`` and
         ``linear(z)``. Other names go in backquotes. The text is parsed, never evaluated.
-    family : "gaussian", "binomial" or "poisson"
+    family : "gaussian", "binomial", "poisson", "quasi-binomial" or "quasi-poisson"
         With the identity, logit or log link. A binomial y is 0 or 1, or a proportion weighted by its trials.
-        A Poisson y is a count, or a rate weighted by its exposure.
+        A Poisson y is a count, or a rate weighted by its exposure. The quasi families estimate the dispersion,
+        ``sigma_**2``, for data that scatter more than counts would.
     smoothing : "gcv", "gml", float, sequence or dict
-        "gcv" minimises GCV or, for the other families, the unbiased risk estimate. Each penalised degree of
+        "gcv" minimises GCV or, for binomial and Poisson data, the unbiased risk estimate. Each penalised degree of
         freedom counts as 1.4, but for a Gaussian model with one part. Numbers are one for all parts, or one for
         each, in order or by name.
     df : float, optional
@@ -59,7 +63,7 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise" or "drop"
+    missing : "raise", "drop" or "per-response"
         What to do with rows that have missing entries in the columns used.
     workers : int, optional
         Threads; by default, the cores that this process may use.
@@ -108,7 +112,8 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         design = layout.design(pooled, knots, workers)
         _require_independent(layout, design.null)
         inflation = DF_INFLATION if len(layout.parts) > 1 or family.reweights else 1.0
-        fields, fits = fit_parts(design, pooled, name, wanted, inflation)
+        within = data.within_rows() if family.reweights and not family.known_scale else None
+        fields, fits = fit_parts(design, pooled, name, wanted, inflation, within)
         linear = np.column_stack([fit.linear for fit in fits])[pooled.group]
         surface = AnovaSurface(
             data=data,
@@ -120,6 +125,33 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         if partial and self._automatic_knots:
             _warn_if_crowded(layout, design, partial, fits)
         return surface
+
+    def _warn_of(self, surface: AnovaSurface) -> None:
+        if not (surface.known_scale and isinstance(self.smoothing, str) and self._warn_if_dispersed(surface)):
+            super()._warn_of(surface)
+
+    def _warn_if_dispersed(self, surface: AnovaSurface) -> bool:
+        """A fit may have spent its df on the scatter, so only a quasi fit can tell."""
+        data, workers = surface.data, count_workers(self.workers)
+        if FAMILIES[self.family].limits[1] == 1 and (data.weights <= 1).all():  # single trials cannot show it
+            return False
+        rows, df = data.present.sum(axis=0), surface.df(workers)
+        if ((surface.rss <= DISPERSED * (rows - df)) & (df <= SUSPECT_DF * rows)).all():
+            return False
+        quasi = copy.copy(self).set_params(family=f"quasi-{self.family}", df=None)
+        try:
+            fit = cast(AnovaSurface, fit_apart(data, quasi._solve, singly=False))
+        except SolverError:
+            return False
+        spare = np.maximum(rows - fit.df(workers), 1)
+        dispersion = np.minimum(fit.sigma(workers) ** 2, fit.rss / spare)  # rare events can inflate either alone
+        if not (dispersed := dispersion > np.maximum(DISPERSED, 1 + 4 * np.sqrt(2 / spare))).any():
+            return False
+        warn(
+            f"y scatters more than {self.family} data would (its dispersion is {dispersion[dispersed].max():.3g}), so "
+            f'the fit follows noise and its errors are too small; use family="quasi-{self.family}"'
+        )
+        return True
 
     @property
     def _automatic_knots(self) -> bool:
@@ -170,8 +202,11 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
     @property
     def n_knots_(self) -> dict[str, int] | None:
         """The number of knots of each part, or None for an exact fit."""
-        counts = dict(zip(self.parts_, map(len, self._fit.centres), strict=True))
-        return counts if self.solver_ == "knots" else None
+
+        def counts(surface: AnovaSurface) -> dict[str, int] | None:
+            return dict(zip(self.parts_, map(len, surface.centres), strict=True)) if surface.solver == "knots" else None
+
+        return self._fit.by_response(counts)
 
     @property
     def deviance_(self) -> Any:
@@ -184,12 +219,13 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
             return super()._forecast(X, weights)
         means, errors = self.predict(X, return_std=True)
         if np.isfinite(weights).all():
-            return Forecast(means, errors, lambda p: family.quantile(p, means, errors, weights))
+            dispersion = np.maximum(self.sigma_**2, 1e-12)
+            return Forecast(means, errors, lambda p: family.quantile(p, means, errors, weights / dispersion))
         rows = self._points(X)
         linear = Forecast(self._evaluate(surface.linear, rows), self._evaluate(surface.linear_std, rows))
         return Forecast(means, errors, lambda p: family.mean(linear.quantile(p)))
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _sample(self, X: Any, y: Any, sample_weight: Any, covariates: Any = None) -> Sample:
         data = observe_table(self.formula, X, y, sample_weight, self.missing, one_of(self.family, "family", FAMILIES))
         names, used = data.layout.formula.columns, data.used_rows
         table = [column if hasattr(column, "iloc") else np.asanyarray(column) for column in columns_of(X, names, "X")]
@@ -230,9 +266,9 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
 
     def _result_rows(self) -> dict[str, str]:
         rows, surface = self._treatment_rows() | self._df_rows() | self._residual_rows(), self._fit
-        for name, smoothing, centres in zip(self.parts_, surface.smoothing, surface.centres, strict=True):
-            knots = f" ({len(centres):,} knots)" * (surface.solver == "knots")
-            rows[f"smoothing of {name}"] = ", ".join(f"{value:.6g}" for value in smoothing) + knots
+        first = surface.holding(0)[0]
+        for name, smoothing, centres in zip(self.parts_, surface.smoothing, first.centres, strict=True):
+            rows[f"smoothing of {name}"] = listed(smoothing) + f" ({len(centres):,} knots)" * (first.solver == "knots")
         return rows
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import NotNumbersError, as_floats
+from strewn._base.checks import NotNumbersError
+from strewn._base.dates import with_dates_as_days
 from strewn._base.errors import InputError
-from strewn._base.types import Floats
+from strewn._base.types import Bools, Floats
 
 Levels = tuple[Any, ...]  # of text and numbers
 
@@ -99,23 +100,29 @@ def _codes(column: Any, name: str, levels: Levels) -> Floats:
     return np.array([places[found[entry]] for entry in entries], float)
 
 
-def _numbers(column: Any, name: str) -> Floats:
+def _numbers(column: Any, name: str) -> tuple[Floats, bool]:
+    """And whether they were dates."""
     try:
-        array = np.atleast_1d(as_floats(column, f"column {name!r}"))
+        array, dates = with_dates_as_days(column, f"column {name!r}")
     except NotNumbersError as failure:
         raise NotNumbersError(f"{failure} (for categories, write factor({name}) in the formula)") from None
     if array.shape[1:] not in ((), (1,)):
         raise InputError(f"column {name!r} must have one entry a row, not shape {array.shape}")
-    return array.ravel()
+    return array.ravel(), dates is not None
 
 
-def encode(columns: Sequence[Any], names: Sequence[str], levels: Mapping[str, Levels]) -> Floats:
-    """(rows, columns), by position, with NaN where an entry is missing. A lone value stands for a whole column."""
-    arrays = [
-        _codes(column, name, levels[name]) if name in levels else _numbers(column, name)
+def encode(columns: Sequence[Any], names: Sequence[str], levels: Mapping[str, Levels]) -> tuple[Floats, Bools]:
+    """(rows, columns), by position, with NaN where an entry is missing; and which entries were dates.
+
+    A lone value stands for a whole column.
+    """
+    found = [
+        (_codes(column, name, levels[name]), False) if name in levels else _numbers(column, name)
         for name, column in zip(names, columns, strict=True)
     ]
+    arrays, dates = zip(*found, strict=True)
     lengths = {name: len(array) for name, array, column in zip(names, arrays, columns, strict=True) if np.ndim(column)}
     if len(set(lengths.values())) > 1:
         raise InputError(f"the columns differ in length: {lengths}")
-    return np.column_stack(np.broadcast_arrays(*arrays))
+    rows = np.column_stack(np.broadcast_arrays(*arrays))
+    return rows, np.broadcast_to(dates, rows.shape)

@@ -16,7 +16,8 @@ from strewn._base.native import core
 from strewn._base.records import Record
 from strewn._base.types import Floats
 from strewn._bases.sphere import SphereBasis
-from strewn._data.frame import UNLIKE_EXTENTS, require_spread
+from strewn._data.cautions import UNLIKE_EXTENTS
+from strewn._data.frame import require_spread
 from strewn._data.globe import SMALLEST_EXTENT, require_places, unit_vectors
 from strewn._solvers.dense.knots import spread
 
@@ -190,7 +191,8 @@ def _plane_anchors(symbol: Symbol, sites: Floats, extent: Floats) -> Floats:
     if extent.max() > UNLIKE_EXTENTS * extent.min():
         warn(
             f"the axes of {symbol} have very unlike extents ({extent[0]:.3g} and {extent[1]:.3g}) but distance "
-            "treats them alike; if their units differ, rescale one, or join them with * instead"
+            "treats them alike; if their units differ, rescale one, or join them with * instead",
+            "layout",
         )
     offsets = sites - sites.mean(axis=0)
     # The sites farthest across the region, too: an even spread along a narrow one might all be in line.

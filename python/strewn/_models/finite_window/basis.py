@@ -27,6 +27,7 @@ class WindowBasis(Basis, tag="finite-window-basis"):
     frame: Frame
     window: Region
     mixture: Floats  # (n_extra, r): each p as a combination of the extra functions
+    covariate_centre: Floats | None = None  # (c,)
 
     def check(self) -> None:
         self.frame.expect(centre=(2,))
@@ -36,7 +37,7 @@ class WindowBasis(Basis, tag="finite-window-basis"):
 
     @lazy
     def plate(self) -> ThinPlateBasis:
-        return ThinPlateBasis(self.frame, 2, np.empty(0))
+        return ThinPlateBasis(self.frame, 2, np.empty(0) if self.covariate_centre is None else self.covariate_centre)
 
     @lazy
     def _polynomials(self) -> Polynomials:
@@ -50,10 +51,12 @@ class WindowBasis(Basis, tag="finite-window-basis"):
         return self.plate.null(points)
 
     def why_dependent(self, column: int) -> str:
+        if column >= 3:
+            return self.plate.why_dependent(column)
         return "the sites lie on a line (they are collinear), which cannot fix a surface"
 
     def _features(self, points: Floats) -> Floats:
-        return self._polynomials.values(self.frame.inward(points))
+        return self._polynomials.values(self.plate.positions(points))
 
     def diagonal(self, points: Floats) -> Floats:
         return np.square(self._features(points)).sum(axis=1)
@@ -79,7 +82,7 @@ class WindowBasis(Basis, tag="finite-window-basis"):
         extra = self.extra_part(centres, coefficients)
 
         def add(part: slice) -> None:
-            inside = self.frame.inward(points[part])
+            inside = self.plate.positions(points[part])
             sums[part] += extra.jets(inside)[:, 1:] if derivative else extra.values(inside)
 
         map_ranges(add, len(points), _POINTS_A_TASK, workers)
@@ -91,12 +94,12 @@ class WindowSurface(KernelSurface, tag="finite-window"):
     basis: WindowBasis
 
     def check(self) -> None:
-        self.data.expect(sites=(None, 2), covariates=(None, 0))
+        self.data.expect(sites=(None, 2), covariates=(None, len(self.basis.plate.covariate_centre)))
         self.require(self.solver == "dense", "solver")
         super().check()
 
     def gradients(self, points: Floats, workers: int) -> Floats:
         slopes = self.basis.sums(self.centres, self.kernel_coefficients, points, workers, derivative=1)
-        slopes += self.null_coefficients[1:]
+        slopes += self.null_coefficients[1:3]
         slopes /= self.basis.frame.lengths[:, None]
         return slopes

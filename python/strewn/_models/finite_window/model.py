@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.caching import reused
 from strewn._base.checks import whole_number
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
+from strewn._data.covariates import covariate_centre
 from strewn._data.frame import Frame, frame_for, require_dimension, require_spread
+from strewn._data.labels import in_crs
 from strewn._data.observations import Observations, observe
 from strewn._data.polygons import Region, read_region, require_inside_window, widened_hull
 from strewn._data.quadrature import panels_between
 from strewn._fitting.request import read_request
-from strewn._models.treated import TreatedModel
+from strewn._models.covariates import CovariateModel
 from strewn._solvers.dense.surface import fit_kernel_surface
 
 from .basis import WindowBasis, WindowSurface
@@ -25,7 +28,7 @@ MOST_CORNERS = 10_000
 WIDEST_WINDOW = 1000  # in units of the sites' extent
 
 
-class FiniteWindowSpline(TreatedModel[WindowSurface]):
+class FiniteWindowSpline(CovariateModel[WindowSurface]):
     """A smoothing spline in the plane whose roughness counts only inside a window.
 
     It approximates the minimiser of Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·J(f), where J integrates
@@ -50,8 +53,8 @@ class FiniteWindowSpline(TreatedModel[WindowSurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise" or "drop"
-        What to do with rows that have NaN, inf or masked entries.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
     """
@@ -77,12 +80,12 @@ class FiniteWindowSpline(TreatedModel[WindowSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "FiniteWindowSpline":
-        """Fit sites X, (n, 2), to values y, (n,) or (n, k).
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "FiniteWindowSpline":
+        """Fit sites X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
         """
-        self._fit_to(observe(X, y, sample_weight, self.missing))
+        self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
 
     def _solve(self, data: Observations) -> WindowSurface:
@@ -96,7 +99,8 @@ class FiniteWindowSpline(TreatedModel[WindowSurface]):
         window = _default_window(data) if self.window is None else _read_window(self.window, data)
         frame = Frame(window.centroid, own.scale, float(np.ldexp(1.0, np.frexp(window.size)[1])))
         rim = panels_between(frame.inward(window.vertices), frame.inward(window.ends))
-        basis = WindowBasis(frame, window, correction(rim, count, workers))
+        mixture = reused("rim", (window.vertices,), lambda: correction(rim, count, workers))
+        basis = WindowBasis(frame, window, mixture, covariate_centre(data))
         remedy = "use NaturalNeighborSpline, ThinPlateSpline with knots=, or Shepard"
         surface = fit_kernel_surface(WindowSurface, basis, data, request, None, workers, remedy=remedy)
         centres, coefficients = surface.centres, surface.kernel_coefficients
@@ -108,23 +112,27 @@ class FiniteWindowSpline(TreatedModel[WindowSurface]):
     @property
     def window_(self) -> Floats:
         """The corners of the window used, anticlockwise, (corners, 2). As a grid's ``mask`` it hides the outside."""
-        return self._fit.basis.window.vertices.copy()
+        return self._fit.by_response(lambda surface: surface.basis.window.vertices.copy())
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw contours, as for any model; by default only inside the window."""
-        return super().plot(ax, **{"mask": self.window_, **options})
+        response = whole_number(options.get("response", 0), "response", 0, len(self._fit.rss) - 1)
+        return super().plot(ax, **{"mask": self._fit.holding(response)[0].basis.window.vertices, **options})
 
     def _default_region(self) -> Floats:
-        return self._fit.basis.window.bounds
+        return self._box_around(lambda surface: surface.basis.window.vertices)
 
 
 def _default_window(data: Observations) -> Region:
-    sites = data.pooled.sites
-    return widened_hull(data.sites, np.sqrt(widened_hull(sites, 0.0).area / len(sites)) / 2)
+    sites = np.unique(data.pooled.sites, axis=0) if data.covariates.size else data.pooled.sites
+    return widened_hull(
+        data.sites,
+        np.sqrt(widened_hull(sites, 0.0).area / len(sites)) / 2,
+    )
 
 
 def _read_window(outline: Any, data: Observations) -> Region:
-    window = read_region(outline, "window")
+    window = read_region(in_crs(outline, data.labels.crs), "window")
     if len(window.rings) > 1:
         raise InputError("window must be one simple polygon, with no holes or further parts; give its outline alone")
     if (corners := len(window.vertices)) > MOST_CORNERS:

@@ -1,7 +1,7 @@
 """The histospline's public face."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._data.frame import Frame, frame_for
-from strewn._data.observations import REPLICATE_DISTANCE, Observations, bounding_box, observe
+from strewn._data.labels import Labels, crs_of, in_crs, is_geopandas
+from strewn._data.observations import MISSING, REPLICATE_DISTANCE, Observations, observe
 from strewn._data.polygons import Region
 from strewn._fitting.request import read_request
 from strewn._models.base import Sample
@@ -38,7 +39,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         Chosen by generalised cross-validation or maximum likelihood, or given; 0 matches every mean.
     df : float, optional
         The degrees of freedom wanted, in place of ``smoothing``.
-    missing : "raise" or "drop"
+    missing : "raise", "drop" or "per-response"
         What to do with rows that have NaN, inf or masked entries, or no polygon.
     workers : int, optional
         Threads; by default, the cores that this process may use.
@@ -72,9 +73,14 @@ class Histospline(SmoothingModel[ArealSurface]):
         frame = _frame_around(regions, rows)
         numbers = dataclasses.replace(rows, sites=Regions(regions, frame).signatures()).pooled.group
         data = ArealObservations(**rows.fields(), region_numbers=numbers)
-        _require_spread(data.pooled.sites, frame)
-        distinct = [regions[row] for row in np.unique(data.pooled.group, return_index=True)[1]]
-        self._adopt(fit_areal(ArealBasis.over(distinct, frame), self._screened(data), request, workers))
+
+        def fit(some: ArealObservations) -> ArealSurface:
+            _require_spread(some.pooled.sites, frame)
+            firsts = some.used_rows[np.unique(some.pooled.group, return_index=True)[1]]
+            basis = ArealBasis.over([cast(Region, found[row]) for row in firsts], frame)
+            return fit_areal(basis, self._screened(some), request, workers)
+
+        self._fit_to(data, fit)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -84,11 +90,11 @@ class Histospline(SmoothingModel[ArealSurface]):
         polygon, gives NaN.
         """
         surface = self._fit
-        if (outlines := list_outlines(X)) is None:
+        if (outlines := _outlines_in(in_crs(X, surface.data.labels.crs))) is None:
             return super().predict(X, return_std)
         found = read_regions(outlines, allow_missing=True)
         regions = [region for region in found if region is not None]
-        _require_visible(regions, surface.basis.frame)
+        _require_visible(regions, surface.holding(0)[0].basis.frame)
         if return_std:
             _require_width(found)
         result = np.full((1 + bool(return_std), len(found), len(surface.smoothing)), np.nan)
@@ -98,23 +104,28 @@ class Histospline(SmoothingModel[ArealSurface]):
 
     def _observe(self, X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], list[Region | None], Observations]:
         """The outlines, their regions, and the rows used with their centroids as sites."""
-        drop = one_of(self.missing, "missing", ("raise", "drop")) == "drop"
+        drop = one_of(self.missing, "missing", MISSING) != "raise"
         if (outlines := list_outlines(X)) is None:
             raise InputError("X must be a sequence of polygons, one for each mean; for points use ThinPlateSpline")
         require_room(len(outlines))
         found = read_regions(outlines, allow_missing=drop)
         centroids = [np.full(2, np.nan) if region is None else region.centroid for region in found]
-        return outlines, found, observe(centroids, y, sample_weight, self.missing)
+        data = observe(centroids, y, sample_weight, self.missing)
+        return outlines, found, dataclasses.replace(data, labels=Labels(crs=crs_of(X)))
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _sample(self, X: Any, y: Any, sample_weight: Any, covariates: Any = None) -> Sample:
         outlines, _, data = self._observe(X, y, sample_weight)
         return Sample(data, data.sites, lambda rows: [outlines[row] for row in data.used_rows[rows]])
 
     def _default_region(self) -> Floats:
-        return bounding_box(self._fit.basis.vertices)
+        return self._box_around(lambda surface: surface.basis.vertices)
 
     def _data_rows(self) -> dict[str, str]:
         return data_rows(self._fit.data, "regions")
+
+
+def _outlines_in(X: Any) -> list[Any] | None:
+    return None if is_geopandas(X) and (X.geom_type == "Point").any() else list_outlines(X)
 
 
 def _frame_around(regions: list[Region], rows: Observations) -> Frame:

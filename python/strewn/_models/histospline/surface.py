@@ -10,6 +10,7 @@ from strewn._base.errors import SolverError
 from strewn._base.memory import require_memory
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
+from strewn._data.cautions import warn_if_averaged
 from strewn._data.frame import Frame
 from strewn._data.observations import Observations, Pooled
 from strewn._data.polygons import Region
@@ -38,6 +39,10 @@ class ArealObservations(Observations, tag="areal-observations"):
         self.expect(sites=(None, 2), covariates=(None, 0), region_numbers=(len(self.sites),))
         numbers = np.unique(self.region_numbers)
         self.require(numbers[0] == 0 and numbers[-1] == len(numbers) - 1, "region_numbers")
+
+    def of_responses(self, responses: Ints) -> "ArealObservations":
+        some = super().of_responses(responses)
+        return dataclasses.replace(some, region_numbers=np.unique(some.region_numbers, return_inverse=True)[1])
 
     @lazy
     def pooled(self) -> Pooled:
@@ -124,6 +129,10 @@ class ArealSurface(KernelSurface, tag="areal"):
     def check(self) -> None:
         self.require(self.solver == "dense" and len(self.centres) == len(self.basis.region_starts) - 1, "centres")
         super().check()
+
+    def warn_of_sites(self) -> None:
+        if self.interpolates.any():  # regions may well share a centroid
+            warn_if_averaged(self.data)
 
     @lazy
     def posterior(self) -> ExactPosterior:

@@ -13,6 +13,7 @@ from strewn._bases.fast_sum import RadialOperator
 from strewn._bases.monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, Monomials, count_monomials
 from strewn._bases.radial_sums import radial_sums
 from strewn._bases.stationary import Metric
+from strewn._data.covariates import count_covariates, redundant_covariate, with_covariates
 from strewn._data.frame import Frame
 from strewn._data.globe import by_degrees, unit_vectors
 from strewn._solvers.basis import Geometry, Operator, RadialBasis
@@ -58,7 +59,7 @@ class GeneralBasis(RadialBasis, tag="kernel-basis"):
 
     @property
     def covariates(self) -> int:
-        return 0 if self.covariate_centre is None else len(self.covariate_centre)
+        return count_covariates(self.covariate_centre)
 
     @property
     def profile(self) -> Profile:
@@ -107,9 +108,7 @@ class GeneralBasis(RadialBasis, tag="kernel-basis"):
         return matrix
 
     def null(self, points: Floats) -> Floats:
-        if self.covariate_centre is None:
-            return self.constraints(points)
-        return np.hstack([self.constraints(points), points[:, self.dimension :] - self.covariate_centre])
+        return with_covariates(self.constraints(points), points, self.covariate_centre)
 
     def constraints(self, centres: Floats) -> Floats:
         points = centres[:, : self.dimension]
@@ -138,10 +137,7 @@ class GeneralBasis(RadialBasis, tag="kernel-basis"):
                 f"these sites{also}. Leave it out; or if the coordinates have a large offset, subtract that there"
             )
         if column >= (polynomials := self._monomials.count if self.null_space >= 0 else 0):
-            return (
-                f"covariate {column - polynomials} (counting from 0) is a combination of the other covariates and "
-                "the polynomials of null_basis; leave it out"
-            )
+            return redundant_covariate(column - polynomials, "the polynomials of null_basis")
         return (
             f"the sites lie on a curve or surface of degree {self._monomials.degree_of(column)}, so they cannot fix "
             f"polynomials of degree {self.null_space}; lower null_basis or add sites off it"

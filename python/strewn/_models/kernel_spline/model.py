@@ -48,8 +48,8 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise" or "drop"
-        What to do with rows that have NaN, inf or masked entries.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use. Callables run on one.
 
@@ -115,10 +115,10 @@ class KernelSpline(CovariateModel[GeneralSurface]):
     @property
     def kernel_(self) -> Any:
         """The kernel used, with its length."""
-        return self._fit.basis.function
+        return self._fit.by_response(lambda surface: surface.basis.function)
 
     def _on_sphere(self) -> bool:
-        return self._fit.basis.sphere if self.__sklearn_is_fitted__() else bool(self.sphere)
+        return isinstance(self._fit.data, GlobeObservations) if self.__sklearn_is_fitted__() else bool(self.sphere)
 
     def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
         kernel = read_kernel(setting) if name == "kernel" else None
@@ -129,4 +129,7 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         return super()._with_inner(name, setting, inner, value)
 
     def _summary_rows(self) -> dict[str, str]:
-        return ({"kernel": repr(self.kernel_)} if is_supplied(self.kernel_) else {}) | super()._summary_rows()
+        first = self._fit.holding(0)[0]
+        whose = "" if first is self._fit else ", for the first response"
+        kernel = first.basis.function
+        return ({"kernel": f"{kernel!r}{whose}"} if is_supplied(kernel) else {}) | super()._summary_rows()

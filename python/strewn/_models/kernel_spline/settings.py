@@ -6,24 +6,29 @@ from typing import Any
 import numpy as np
 
 from strewn._base.checks import one_of, whole_number
-from strewn._base.errors import InputError, TooLargeError
+from strewn._base.errors import InputError, TooLargeError, warn
 from strewn._base.types import Floats
 from strewn._bases.monomials import HIGHEST_DEGREE, MOST_POLYNOMIALS, count_monomials
 from strewn._bases.stationary import Stationary
+from strewn._data.covariates import covariate_centre
 from strewn._data.frame import frame_for, require_spread
+from strewn._data.gaps import nearest_distances, points_among
 from strewn._data.globe import GlobeObservations, unit_vectors
 from strewn._data.observations import Observations
 from strewn._fitting.request import Request
-from strewn.kernels import Matern, Power, Tension
+from strewn.kernels import Gaussian, Matern, Power, Tension
 
 from .basis import MOST_DIMENSIONS, SUPPLIED, GeneralBasis
+
+_FEWEST_FOR_GAPS, _GAPS_SAMPLED = 40, 100
+_WIDEST_GAP, _UNEVEN = 2.0, 5.0  # in lengths, and in spacings of the sites
 
 
 def basis_for(
     data: Observations, kernel: Any, null_basis: Any, request: Request, *, units_known: bool = False
 ) -> GeneralBasis:
     """Unless the ``units_known`` are allowed for, axes of very unlike extents are warned of."""
-    sphere, sites, covariates = isinstance(data, GlobeObservations), data.pooled.sites, data.covariates
+    sphere, sites = isinstance(data, GlobeObservations), data.pooled.sites
     if sphere:
         sites = unit_vectors(sites)
     null_space = _read_null_space(null_basis, sites, sphere)
@@ -35,9 +40,25 @@ def basis_for(
         if kernel.length is None:
             length = _default_length(kernel, sites, request, data.sites.shape[1])
             kernel = kernel._replace(length=length)
+            _warn_if_short(kernel, sites, sphere)
     frame = frame_for(dataclasses.replace(data, sites=sites) if sphere else data, "range")
-    centre = (covariates.min(axis=0) + covariates.max(axis=0)) / 2 if covariates.size else None
-    return GeneralBasis(frame, kernel, null_space, sphere, centre)
+    return GeneralBasis(frame, kernel, null_space, sphere, covariate_centre(data))
+
+
+def _warn_if_short(kernel: Stationary, sites: Floats, sphere: bool) -> None:
+    """Of a default length, which the spacing along survey lines may have set."""
+    (n, d), length = sites.shape, float(kernel.length)
+    if not (isinstance(kernel, Gaussian | Matern) and 2 <= d <= 3 and n >= _FEWEST_FOR_GAPS):
+        return
+    sites = (sites if sphere else sites - sites[0]) / length
+    points = points_among(sites, _GAPS_SAMPLED, np.random.default_rng(0), np.zeros(3) if sphere else None)
+    gap = 2 * np.quantile(nearest_distances(sites, points), 0.9)
+    if gap > _WIDEST_GAP and gap > _UNEVEN * np.median(nearest_distances(sites, sites[:: 1 + n // _GAPS_SAMPLED], 3)):
+        warn(
+            f"the kernel's default length, {length:.3g}, is short beside the gaps between the sites, about "
+            f"{gap * length:.3g}, where the surface falls back to its trend; give a length=, or use strewn.AutoSpline",
+            "layout",
+        )
 
 
 def read_kernel(kernel: Any) -> Any:

@@ -25,10 +25,6 @@ class GeneralSurface(KernelSurface, tag="kernel"):
         self.require(self.solver == "dense" or isinstance(self, EstimatedSurface), "solver")
         super().check()
 
-    @property
-    def covariate_coefficients(self) -> Floats:
-        return self.null_coefficients[len(self.null_coefficients) - self.basis.covariates :]
-
     def values(self, points: Floats, workers: int) -> Floats:
         return super().values(points, self.basis.threads(workers))
 

@@ -4,20 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.caching import remember
+from strewn._base.caching import remember, reused
 from strewn._base.checks import one_of, real_number
-from strewn._base.errors import InputError
+from strewn._base.errors import InputError, warn
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
+from strewn._bases.thin_plate import ThinPlateBasis
+from strewn._data.cautions import lie_in_far_groups
+from strewn._data.covariates import covariate_centre
 from strewn._data.frame import frame_for, require_dimension, require_spread
-from strewn._data.observations import Observations, bounding_box, observe
+from strewn._data.labels import in_crs
+from strewn._data.observations import Observations, observe
 from strewn._data.polygons import read_region
 from strewn._data.tessellation import box_around
 from strewn._fitting import road
 from strewn._fitting.request import Request, read_request
-from strewn._models.treated import TreatedModel
+from strewn._models.covariates import CovariateModel
+from strewn._solvers.independence import require_independent
 from strewn._solvers.sparse import PRECONDITIONERS
 
+from .covariates import Rows
 from .interpolant import with_ghosts
 from .layout import lay_out
 from .solver import Method, NaturalSolver
@@ -27,7 +33,7 @@ _THINNEST = 1e-9  # the shorter extent over the longer
 _SHORTEST, _LONGEST = 1e-100, 1e100  # extents whose squares, the unit of smoothing, are in range
 
 
-class NaturalNeighborSpline(TreatedModel[NaturalSurface]):
+class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
     """A smoothing spline for up to millions of sites in the plane (Stone 1988, chapters 4 and 5).
 
     It finds a value zᵢ and a gradient gᵢ at each site tᵢ that minimise Σ wᵢ(yᵢ − zᵢ)² + ``smoothing``·J, where
@@ -54,7 +60,7 @@ class NaturalNeighborSpline(TreatedModel[NaturalSurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise", or "drop" to leave out rows with NaN, inf or masked entries.
+    missing : "raise"; "drop", to leave out rows with NaN, inf or masked entries; or "per-response".
     workers : threads; by default every core that this process may use.
 
     Attributes
@@ -99,11 +105,11 @@ class NaturalNeighborSpline(TreatedModel[NaturalSurface]):
     @property
     def window_(self) -> Floats:
         """The corners of the window, outside which the surface is NaN."""
-        return self._fit.window.copy()
+        return self._fit.by_response(lambda surface: surface.window.copy())
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "NaturalNeighborSpline":
-        """Fit to values y, (n,) or (n, k), at the sites X, (n, 2), and return the model."""
-        self._fit_to(observe(X, y, sample_weight, self.missing))
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "NaturalNeighborSpline":
+        """Fit sites X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c)."""
+        self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
 
     def _solve(self, data: Observations) -> NaturalSurface:
@@ -116,25 +122,37 @@ class NaturalNeighborSpline(TreatedModel[NaturalSurface]):
         require_dimension(data, 2, type(self).__name__)
         require_spread(data.pooled.sites, 3)
         _require_workable(np.ptp(data.bounds, axis=0))
-        corners = box_around(data.bounds) if self.window is None else _read_window(self.window)
+        corners = box_around(data.bounds) if self.window is None else _read_window(in_crs(self.window, data.labels.crs))
+        if not request.interpolates and lie_in_far_groups(data):
+            warn(
+                "the sites lie in groups far apart, and this spline's links across the gaps are too stiff; fit each "
+                "group by itself, or use ThinPlateSpline",
+                "layout",
+            )
         return _fit_surface(data, corners, request, method, workers)
 
     def _default_region(self) -> Floats:
         if self.window is None:
             return super()._default_region()
-        return bounding_box(self._fit.window)
+        return self._box_around(lambda surface: surface.window)
 
 
 def _fit_surface(data: Observations, corners: Floats, request: Request, method: Method, workers: int) -> NaturalSurface:
     frame = frame_for(data, remedy="rescaled columns of X")
-    layout = lay_out(data, frame, corners)
-    solver = NaturalSolver(layout.mesh, data.pooled.reordered(layout.order), frame.size**2, method, workers)
-    fit = road.fit(solver, request)
-    jets = with_ghosts(fit.coefficients)
-    jets[: len(fit.at_sites), 0] = fit.at_sites
-    jets[: len(fit.at_sites), 1:] += fit.null[1:]
-    slopes = jets.take(solver.pooled.group, axis=0)[:, 1:] / frame.size
-    surface = NaturalSurface.from_fit(data, fit, frame=frame, window=corners, slopes=slopes)
+    layout = reused("mesh", (data.pooled.sites, corners), lambda: lay_out(data, frame, corners))
+    pooled = data.pooled.reordered(layout.order)
+    covariates = pooled.covariates - covariate_centre(data)
+    if covariates.size:
+        plate = ThinPlateBasis(frame, 2, covariate_centre(data))  # which has the same unpenalised functions
+        require_independent(plate, plate.null(pooled.rows))
+    rows = Rows(layout, pooled.relative_weights, covariates, workers)
+    fit = road.fit(NaturalSolver(rows, pooled, frame.size**2, method), request)
+    jets, effects = with_ghosts(fit.coefficients), fit.null[3:] if covariates.size else None
+    heights = fit.at_sites if effects is None else fit.at_sites - np.einsum("ic,ck->ik", covariates, effects)
+    jets[:-3, 0] = heights[layout.firsts]
+    jets[:-3, 1:] += fit.null[1:3]
+    slopes = jets[layout.site].take(pooled.group, axis=0)[:, 1:] / frame.size
+    surface = NaturalSurface.from_fit(data, fit, frame=frame, window=corners, slopes=slopes, effects=effects)
     remember(surface, layout=layout, jets=jets)
     if fit.equations.uncertainties is not None and np.isfinite(fit.smoothing).all():
         remember(surface.posterior, uncertainties=fit.equations.uncertainties)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strewn._base.caching import lazy
+from strewn._base.caching import lazy, reused
 from strewn._base.errors import SolverError
 from strewn._base.types import Floats
 from strewn._data.tessellation import Tessellation
@@ -41,7 +41,10 @@ class Smoother:
     """For distinct sites in coordinates of about unit size, with weights of at most 1."""
 
     def __init__(self, mesh: Tessellation, weights: Floats, workers: int = 1) -> None:
-        self.penalty, self.planes = Penalty(mesh, workers), Planes(mesh.sites, weights)
+        self.penalty, self.planes = (
+            reused("penalty", (mesh,), lambda: Penalty(mesh, workers)),
+            Planes(mesh.sites, weights),
+        )
         self.weights, self.workers = weights, workers
 
     @staticmethod
@@ -102,10 +105,6 @@ class Factored:
         """The hat matrix's diagonal, (n,)."""
         blocks, plane, _ = self.covariance
         return self.loads * (blocks[self._penalty.diagonal_entries, 0, 0] + np.sum(plane[:, 0] ** 2, axis=1))
-
-    @property
-    def trace(self) -> float:
-        return float(self.leverage.sum())
 
     @property
     def log_determinant(self) -> float:

@@ -9,7 +9,8 @@ from strewn._fitting.request import Request
 from strewn._fitting.scaled import ScaledProblem
 from strewn._fitting.smoothing_search import Plan, Trial
 
-from .smoother import Factored, Smoother
+from .covariates import Rows
+from .smoother import Factored, Jets, Smoother
 
 MOST_EXACT_SITES = 4_000  # with more, a criterion estimates each trial's trace
 _MOST_SCANNED_SITES = 1_000
@@ -18,15 +19,16 @@ _BAND = 3.0  # decades of smoothing that share their stiffness limits
 
 
 class Trials:
-    def __init__(self, smoother: Smoother, problem: ScaledProblem, request: Request) -> None:
+    def __init__(self, rows: Rows, problem: ScaledProblem, request: Request) -> None:
+        self._rows, smoother = rows, rows.smoother
         self._smoother, self._scatter, n = smoother, problem.scatter, len(problem.values)
         self._exact = n <= MOST_EXACT_SITES or request.rule == "df"
         self.plan = self._plan(request)
         self._values = problem.values
         if not self._exact:
-            probes = random_signs(_SEED, (n, _PROBES)) / np.sqrt(smoother.weights)[:, None]
+            probes = random_signs(_SEED, (n, _PROBES)) / np.sqrt(rows.weights)[:, None]
             self._values = np.column_stack([problem.values, problem.trend.split(probes)[0]])
-        self._weighted = smoother.weights[:, None] * self._values
+        self._weighted = rows.weights[:, None] * self._values
         needs_determinant = request.criterion is not None and request.criterion.needs_determinant
         self._determinants = _Determinants(smoother, self.plan.start) if needs_determinant else None
 
@@ -36,15 +38,19 @@ class Trials:
         else:
             factored, log_determinant = self._determinants.at(smoothing)
         values, n, k = self._values, len(self._values), len(self._scatter)
-        residuals = values - factored.jets(values, refine=self._exact)[:, 0]
-        rss = self._scatter + np.einsum("n,nk->k", self._smoother.weights, residuals[:, :k] ** 2)
+        rows, refine = self._rows, self._exact or self._rows.count > 0
+        _, residuals, _, slack = rows.fit(
+            values, smoothing, lambda some: Jets(factored.jets(some, refine=refine), np.empty(0))
+        )
+        rss = self._scatter + np.einsum("n,nk->k", rows.weights, residuals[:, :k] ** 2)
         deviances = np.einsum("nk,nk->k", self._weighted, residuals)
         if self._exact:
-            df = factored.trace
+            df = float(rows.leverage(factored, slack).sum())
         else:  # as a ratio, the estimate is exact both at interpolation and at the plane
-            df = n - (n - 3) * deviances[k:].sum() / np.vdot(self._weighted[:, k:], values[:, k:])
+            df = n - (n - 3 - rows.count) * deviances[k:].sum() / np.vdot(self._weighted[:, k:], values[:, k:])
         deviance = np.maximum(self._scatter + deviances[:k], 0)
-        return Trial(df, rss, deviance, log_determinant + 3 * math.log(smoothing))
+        log_determinant += 3 * math.log(smoothing) + (slack.log_determinant if slack else 0)
+        return Trial(df, rss, deviance, log_determinant)
 
     def _plan(self, request: Request) -> Plan:
         smoother, n = self._smoother, len(self._smoother.weights)

@@ -15,7 +15,7 @@ from strewn._base.types import Floats
 from strewn._bases.shepard_blend import AS_MODEL, Blend, term_count
 from strewn._data.frame import Frame, frame_for, require_spread
 from strewn._data.kd_tree import Tree, bound_tree, build_tree, map_sites
-from strewn._data.observations import LARGEST_VALUE, Observations, observe, warn_if_averaged
+from strewn._data.observations import LARGEST_VALUE, Observations, observe
 from strewn._fitting.surface import Surface
 from strewn._models.base import Model
 
@@ -112,7 +112,7 @@ class Shepard(Model[ShepardSurface]):
         (4 more in one dimension); twice that for a robust fit.
     n_blend : neighbours inside each radius. By default 10 for each dimension, or 15 for cubics.
     scale : None, "range", or a length for each axis, by which coordinates are divided.
-    missing : "raise", or "drop" to leave out rows with NaN, inf or masked entries.
+    missing : "raise"; "drop", to leave out rows with NaN, inf or masked entries; or "per-response".
     workers : threads; by default one for each core. Results do not depend on it.
 
     Attributes
@@ -145,19 +145,21 @@ class Shepard(Model[ShepardSurface]):
 
         Repeated sites are averaged. ``sample_weight`` weights those averages, and a weight of zero leaves a row out.
         """
+        self._fit_to(observe(X, y, sample_weight, self.missing))
+        return self
+
+    def _fit_complete(self, data: Observations) -> ShepardSurface:
         degree = whole_number(self.degree, "degree", 0, 3)
         method = METHODS.index(one_of(self.robust, "robust", METHODS))
         if method and not degree:
             raise InputError(f"robust={self.robust!r} needs a degree of 1 or more: degree 0 fits nothing locally")
         workers = count_workers(self.workers)
-        data = observe(X, y, sample_weight, self.missing)
         _require_room(data, degree)
         n_fit, n_blend = self._neighbour_counts(data.sites.shape[1], degree)
         pooled = data.pooled
         u, d = pooled.sites.shape
         require_spread(pooled.sites, d + 1)
         frame = frame_for(data, self.scale)
-        warn_if_averaged(data)
         if u <= term_count(d, degree):
             warn(
                 f"too few sites for degree {degree} in {d} dimension{'s' * (d > 1)}: it needs "
@@ -178,20 +180,17 @@ class Shepard(Model[ShepardSurface]):
             settings = (degree, method, min(n_fit, u - 1), min(n_blend, u - 1))
             for group in zip(heights, radii, coefficients, strict=True):
                 counts = _fit_group(tree, settings, *group, workers=workers)
-        self._surface = ShepardSurface(
-            data, frame, degree, tree.sites.T, heights, radii, coefficients, *counts.tolist()
-        )
-        return self
+        return ShepardSurface(data, frame, degree, tree.sites.T, heights, radii, coefficients, *counts.tolist())
 
     @property
     def n_widened_(self) -> int:
         """How many sites needed more than ``n_fit`` neighbours."""
-        return self._fit.widened
+        return self._fit.by_response(lambda surface: surface.widened)
 
     @property
     def n_lowered_(self) -> int:
         """How many sites have a polynomial of lower degree than was asked for."""
-        return self._fit.lowered
+        return self._fit.by_response(lambda surface: surface.lowered)
 
     def _neighbour_counts(self, d: int, degree: int) -> tuple[int, int]:
         terms = term_count(d, degree)
@@ -204,7 +203,7 @@ class Shepard(Model[ShepardSurface]):
         return n_fit if degree else 1, n_blend
 
     def _summary_rows(self) -> dict[str, str]:
-        local = f"{self.n_widened_:,} widened, {self.n_lowered_:,} of lower degree"
+        local = f"{np.max(self.n_widened_):,} widened, {np.max(self.n_lowered_):,} of lower degree"
         return super()._summary_rows() | {"local fits": local}
 
 

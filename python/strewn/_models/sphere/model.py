@@ -1,14 +1,17 @@
 """The spherical spline's public face."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from strewn._base.checks import whole_number
 from strewn._base.threads import count_workers
 from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
+from strewn._data.covariates import covariate_centre
 from strewn._data.globe import GlobeObservations, on_globe, read_knots
 from strewn._data.observations import observe
 from strewn._fitting.request import read_request
 from strewn._fitting.surface import SmoothSurface
+from strewn._models.covariates import CovariateModel
 from strewn._models.smoothing import KnotModel
 from strewn._models.treated import TreatedModel
 from strewn._solvers.dense.surface import fit_kernel_surface
@@ -42,7 +45,7 @@ class GlobeModel(KnotModel[Fit]):
         return True
 
 
-class SphericalSpline(GlobeModel[SphereSurface], TreatedModel[SphereSurface]):
+class SphericalSpline(GlobeModel[SphereSurface], CovariateModel[SphereSurface]):
     """A smoothing spline on the sphere, for the whole globe or any part of it.
 
     It minimises Σ wᵢ(yᵢ − f(xᵢ))² + smoothing·∫(Δ^(order/2) f)² over the unit sphere, with only the constant
@@ -64,8 +67,8 @@ class SphericalSpline(GlobeModel[SphereSurface], TreatedModel[SphereSurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise" or "drop"
-        What to do with rows that have NaN, inf or masked entries.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
     """
@@ -86,9 +89,13 @@ class SphericalSpline(GlobeModel[SphereSurface], TreatedModel[SphereSurface]):
         self.robust = robust
         self.transform = transform
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SphericalSpline":
-        """Fit places X, (n, 2), to values y, (n,) or (n, k). Weights are inverse variances, up to a factor."""
-        self._fit_to(on_globe(GlobeObservations, observe(X, y, sample_weight, self.missing), type(self).__name__))
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "SphericalSpline":
+        """Fit places X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
+
+        Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+        """
+        data = observe(X, y, sample_weight, self.missing, covariates)
+        self._fit_to(on_globe(GlobeObservations, data, type(self).__name__))
         return self
 
     def _holding(self, surface: SphereSurface) -> TreatedModel[Any]:
@@ -99,6 +106,7 @@ class SphericalSpline(GlobeModel[SphereSurface], TreatedModel[SphereSurface]):
         order, knots = whole_number(self.order, "order", 2, HIGHEST_ORDER), read_knots(self.knots)
 
         def fit_with(basis: SphereBasis) -> SphereSurface:
+            basis = replace(basis, covariate_centre=covariate_centre(data))
             return fit_kernel_surface(SphereSurface, basis, data, request, knots, workers, remedy="use knots=2000, say")
 
         return fit_accurately(fit_with, order, data.pooled, request.target * (request.rule == "fixed"))

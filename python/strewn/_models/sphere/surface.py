@@ -9,6 +9,7 @@ import numpy as np
 from strewn._base.types import Floats
 from strewn._bases.sphere import SphereBasis
 from strewn._bases.sphere_patch import Patch, patch_for
+from strewn._data.covariates import count_covariates
 from strewn._data.globe import GlobeObservations, require_places, unit_vectors
 from strewn._data.observations import Pooled
 from strewn._fitting.surface import SmoothSurface
@@ -51,7 +52,7 @@ class SphereSurface(KernelSurface, tag="sphere"):
     basis: SphereBasis
 
     def check(self) -> None:
-        self.data.expect(covariates=(None, 0))
+        self.data.expect(covariates=(None, count_covariates(self.basis.covariate_centre)))
         super().check()
         require_places(self.centres, "centres")
 

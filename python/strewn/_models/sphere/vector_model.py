@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.checks import whole_number
+from strewn._base.checks import as_columns, one_of, whole_number
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
 from strewn._base.types import Floats
@@ -50,20 +50,22 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SphericalVectorSpline":
         """Fit places X, (n, 2), to vectors y, (n, 2). At a pole, east and north are those of the longitude given."""
+        if one_of(self.missing, "missing", ("raise", "drop")) == "drop":  # a vector needs both its components
+            y = as_columns(y, "y")
+            y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, np.nan)
+        data = on_globe(WindObservations, observe(X, y, sample_weight, self.missing), type(self).__name__)
+        if data.values.shape[1] != 2:
+            raise InputError(f"y must have two columns, east and north, not {data.values.shape[1]}")
+        self._fit_to(data)
+        return self
+
+    def _solve(self, data: WindObservations) -> WindSurface:
         wanted, workers = read_smoothings(self.smoothing, self.df, PARTS), count_workers(self.workers)
         order = whole_number(self.order, "order", 2, HIGHEST_ORDER) + 2
         if isinstance(knots := read_knots(self.knots), str):
             raise InputError(f"knots must be None, a count or an array of places, not {knots!r}")
-        data = on_globe(WindObservations, observe(X, y, sample_weight, self.missing), type(self).__name__)
-        if data.values.shape[1] != 2:
-            raise InputError(f"y must have two columns, east and north, not {data.values.shape[1]}")
-        data = self._screened(data)
         fit_with = functools.partial(_fit_wind, data, wanted, knots, workers)
-        surface = fit_accurately(
-            fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1
-        )
-        self._adopt(surface)
-        return self
+        return fit_accurately(fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1)
 
     def vorticity(self, X: Any) -> Floats:
         """ΔΨ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""

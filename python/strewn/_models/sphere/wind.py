@@ -14,8 +14,9 @@ from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._bases.sphere import SphereBasis, points_a_task
+from strewn._data.cautions import warn_if_averaged, warn_of_close_sites
 from strewn._data.globe import GlobeObservations, compass, require_places, unit_vectors
-from strewn._data.observations import Pooled, warn_if_averaged
+from strewn._data.observations import Pooled
 from strewn._data.pooling import pool_by
 from strewn._solvers.basis import Basis
 from strewn._solvers.multi_penalty.design import Layout, Part
@@ -189,7 +190,7 @@ class WindSurface(PartsSurface, tag="wind"):
     def knots(self) -> Floats | None:
         return self.centres[0][::2, :2] if self.solver == "knots" else None
 
-    def warn_if_suspect(self) -> None:
+    def warn_of_sites(self) -> None:
         if self.interpolates.any():  # in space, where a pole's many easts and norths agree
-            warn_if_averaged(GlobeObservations(**replace(self.data, values=self.data.in_space).fields()))
-        self._warn_about_search()
+            warn_if_averaged(data := GlobeObservations(**replace(self.data, values=self.data.in_space).fields()))
+            warn_of_close_sites(data)

@@ -11,6 +11,7 @@ from strewn._base.threads import count_workers
 from strewn._base.types import Floats
 from strewn._bases.monomials import MOST_POLYNOMIALS, count_monomials
 from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, ThinPlateBasis
+from strewn._data.covariates import covariate_centre
 from strewn._data.frame import frame_for, require_spread
 from strewn._data.observations import Observations, observe
 from strewn._fitting.request import read_request
@@ -53,8 +54,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise" or "drop"
-        What to do with rows that have NaN, inf or masked entries.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
     """
@@ -127,9 +128,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
             raise InputError(
                 f'the sites span {frame.size:.0e}, where roughness cannot be represented; use scale="range"'
             )
-        covariates = data.covariates
-        basis = ThinPlateBasis(frame, order, (covariates.min(axis=0) + covariates.max(axis=0)) / 2)
-        if order > 2 or covariates.size:
+        basis = ThinPlateBasis(frame, order, covariate_centre(data))
+        if order > 2 or data.covariates.size:
             require_independent(basis, basis.null(data.pooled.rows))
         return basis
 
@@ -144,7 +144,10 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
             (first, second), slopes = self._chain(X), self._evaluate(surface.gradients, points, derivative=1)
             hessians = first[:, None, None] * hessians + second[:, None, None] * slopes[:, None] * slopes[:, :, None]
         if 2 * surface.order - points.shape[1] <= 2:
-            hessians[_among(points, surface.centres)] = np.nan
+            at_sites = np.atleast_2d(surface.by_response(lambda part: _among(points, part.centres))).T
+            np.copyto(
+                hessians.reshape(len(points), points.shape[1] ** 2, len(surface.rss)), np.nan, where=at_sites[:, None]
+            )
         return hessians
 
 

@@ -26,11 +26,6 @@ class ThinPlateSurface(KernelSurface, tag="thin-plate"):
     def order(self) -> int:
         return self.basis.order
 
-    @property
-    def covariate_coefficients(self) -> Floats:
-        """(c, k)"""
-        return self.null_coefficients[self.basis.monomials.count :]
-
     def gradients(self, points: Floats, workers: int) -> Floats:
         return self._derivatives(points, 1, workers)
 

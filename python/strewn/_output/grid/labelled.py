@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.errors import InputError
 from strewn._base.extras import need
 
 from .evaluate import Gridded
@@ -13,20 +12,8 @@ _LONGITUDE = {"standard_name": "longitude", "units": "degrees_east", "axis": "X"
 _LATITUDE = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
 
 
-def read_crs(crs: Any) -> Any:
-    """A pyproj CRS, or None."""
-    if crs is None:
-        return None
-    pyproj = need("pyproj", "a coordinate reference system")
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(
-            f"{crs!r} is not a known coordinate reference system; give a code such as EPSG:32633"
-        ) from None
-
-
-def _axis_attributes(grid: Gridded, crs: Any) -> list[dict[str, str]]:
+def _axis_attributes(grid: Gridded) -> list[dict[str, str]]:
+    crs = grid.crs
     found = [{"axis": letter} for letter in "XYZ"[: len(grid.axes)]]
     if len(found) > 1:
         if grid.on_sphere or (crs is not None and crs.is_geographic):
@@ -38,15 +25,15 @@ def _axis_attributes(grid: Gridded, crs: Any) -> list[dict[str, str]]:
                 if crs is not None:
                     metres = crs.axis_info[0].unit_conversion_factor
                     attributes["units"] = "m" if metres == 1 else f"{metres!r} m"
-    return found
+    return [{"axis": "T"} if axis in grid.dates else each for axis, each in enumerate(found)]
 
 
-def label(grid: Gridded, crs: Any) -> list[Any]:
-    """A DataArray for each layer; ``crs`` is from ``read_crs``."""
-    xarray = need("xarray", "a labelled grid")
+def label(grid: Gridded) -> list[Any]:
+    """A DataArray for each layer."""
+    xarray, crs = need("xarray", "a labelled grid"), grid.crs
     coords: dict[str, Any] = {
         name: xarray.Variable(name, axis, attributes, {"_FillValue": None})
-        for name, axis, attributes in zip(grid.names, grid.axes, _axis_attributes(grid, crs), strict=True)
+        for name, axis, attributes in zip(grid.names, grid.coordinates, _axis_attributes(grid), strict=True)
     }
     dims = list(grid.names[::-1])
     if grid.layers.ndim > len(dims) + 1:
@@ -60,4 +47,4 @@ def label(grid: Gridded, crs: Any) -> list[Any]:
     if crs is not None:
         for array in arrays:
             array.attrs["grid_mapping"] = "spatial_ref"
-    return arrays
+    return [array.isel({grid.names[axis]: slice(None, None, -1) for axis in grid.falling}) for array in arrays]

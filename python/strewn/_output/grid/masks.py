@@ -1,17 +1,17 @@
 """Which nodes of a grid to keep: those in the sites' hull, near a site, or in a polygon."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from strewn._base.caching import lazy
 from strewn._base.checks import real_number
-from strewn._base.errors import InputError
+from strewn._base.errors import InputError, warn
 from strewn._base.threads import map_ranges
 from strewn._base.types import Bools, Floats
 from strewn._data.globe import unit_vectors
-from strewn._data.polygons import Region, members_of, read_region
+from strewn._data.polygons import Region, read_parts
 
 from .lattice import node_points
 
@@ -19,9 +19,14 @@ EDGE = 1e-9  # of the outline's size: a node this near the edge is inside
 TABLE_ENTRIES = 1 << 20  # in the temporary tables of nodes against facets
 
 
-class Mask(Protocol):
+class Mask:
     def keeps(self, axes: list[Floats]) -> Bools:
         """Whether to keep each node, in the order of ``node_points``."""
+        raise NotImplementedError
+
+    def misses(self, axes: list[Floats]) -> bool:
+        """Whether it plainly keeps none."""
+        return False
 
 
 def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
@@ -38,12 +43,25 @@ def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
         return Near(sites, distance, on_sphere)
     if sites.shape[1] < 2:
         raise InputError("a polygon cannot mask a grid of one dimension")
-    # The members of a collection are read one by one, so that they may overlap.
-    return Within([read_region(feature, "mask") for feature in members_of(mask) or [mask]], on_sphere)
+    polygons = read_parts(mask, "mask")
+    if on_sphere:
+        _warn_of_the_seam(np.hstack([[each.vertices[:, 0], each.ends[:, 0]] for each in polygons]))
+    return Within(polygons, on_sphere)
+
+
+def _warn_of_the_seam(longitudes: Floats) -> None:
+    """They are those at the two ends of each edge."""
+    west, east = np.sort(longitudes, axis=0)
+    if (long := np.flatnonzero((east - west > 180) & (east - west < 359))).size:
+        west, east = west[long[0]], east[long[0]]
+        warn(
+            f"the mask's edge from {east:g}° to {west:g}° goes the long way round, as edges are straight in longitude "
+            f"and latitude. For the short way, write {east:g}° to {west + 360:g}°; for the long, add a corner between"
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Near:
+class Near(Mask):
     """Within a distance of some site. On the sphere, sites are unit vectors and the distance is a chord."""
 
     sites: Floats
@@ -65,7 +83,7 @@ class Near:
 
 
 @dataclass(frozen=True, eq=False)
-class Hull:
+class Hull(Mask):
     """Where normals · (point - centre) / size + offsets ≤ 0."""
 
     centre: Floats
@@ -89,7 +107,7 @@ class Hull:
 
 
 @dataclass(frozen=True, eq=False)
-class Cone:
+class Cone(Mask):
     """The directions on the inner side of some planes through the centre of the sphere."""
 
     normals: Floats
@@ -128,7 +146,7 @@ def _spherical_hull(sites: Floats) -> Cone:
 
 
 @dataclass(frozen=True, eq=False)
-class Within:
+class Within(Mask):
     """In any of the polygons. In three dimensions they extend along z."""
 
     polygons: list[Region]
@@ -138,6 +156,15 @@ class Within:
         x, y, *z = axes
         kept = np.zeros((len(y), len(x)), bool)
         for polygon in self.polygons:
-            for turn in (0, -360, 360) if self.on_sphere else (0,):
+            for turn in self._turns:
                 polygon.rasterise(kept, x + turn, y)
         return np.tile(kept.ravel(), len(z[0]) if z else 1)
+
+    def misses(self, axes: list[Floats]) -> bool:
+        boxes = [np.array([axes[0][[0, -1]] + turn, axes[1][[0, -1]]]).T for turn in self._turns]
+        pairs = ((box, polygon.bounds) for box in boxes for polygon in self.polygons)
+        return not any((one[0] <= other[1]).all() and (other[0] <= one[1]).all() for one, other in pairs)
+
+    @property
+    def _turns(self) -> tuple[int, ...]:
+        return (0, -360, 360) if self.on_sphere else (0,)

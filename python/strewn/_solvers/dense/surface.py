@@ -54,6 +54,11 @@ class KernelSurface(SmoothSurface):
     def knots(self) -> Floats | None:
         return self.centres if self.solver == "knots" else None
 
+    @property
+    def covariate_coefficients(self) -> Floats:
+        """(c, k)"""
+        return self.null_coefficients[len(self.null_coefficients) - self.data.covariates.shape[1] :]
+
     @lazy
     def posterior(self) -> Posterior:
         if self.knots is not None:

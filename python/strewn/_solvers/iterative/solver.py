@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import qr
 
+from strewn._base.caching import reused
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.memory import require_memory
 from strewn._base.types import Floats, Ints
+from strewn._data.covariates import CANNOT_INTERPOLATE
 from strewn._data.observations import Pooled
 from strewn._fitting.request import Choice, Request
 from strewn._fitting.scaled import ScaledProblem
@@ -49,7 +51,8 @@ class IterativeSolver:
     def __init__(
         self, basis: RadialBasis, pooled: Pooled, tol: float, workers: int, make_inverse: InverseMaker | None = None
     ) -> None:
-        operator = basis.operator(pooled.sites, BYTES_A_SITE * len(pooled.sites), workers)
+        inputs, reserved = (basis.embed(pooled.sites), basis.profile), BYTES_A_SITE * len(pooled.sites)
+        operator = reused("operator", inputs, lambda: basis.operator(pooled.sites, reserved, workers))
         self.pooled, self.unit, self._tol, self._make_inverse = (
             pooled.reordered(operator.order),
             basis.unit,
@@ -64,9 +67,7 @@ class IterativeSolver:
     def trend(self, interpolates: bool) -> Trend:
         covariates = self.pooled.covariates.size
         if interpolates and covariates and len(np.unique(self.sites.points, axis=0)) < self.most_df:
-            raise InputError(
-                'a repeated site has different covariates, and cannot be interpolated; use smoothing="gcv"'
-            )
+            raise InputError(CANNOT_INTERPOLATE)
         return self.sites.trend(interpolates)
 
     def pose(self, problem: ScaledProblem) -> "IterativeEquations":

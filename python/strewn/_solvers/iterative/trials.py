@@ -146,4 +146,4 @@ def plan_near(guesses: Floats, everywhere: Plan, request: Request) -> Plan:
     guesses = guesses * (_BIAS_OF_A_LEAST if step == _STEP_TO_A_LEAST else 1)
     steps = np.unique(np.round(np.log10(guesses / guesses[0]) / step))
     starts = np.clip(guesses[0] * 10 ** (step * steps), *everywhere.limits)
-    return everywhere._replace(start=guesses[0], step=step, tolerance=0.1, scan=starts.tolist())
+    return everywhere._replace(start=guesses[0], step=step, tolerance=0.1, scan=starts.tolist(), interpolated=True)

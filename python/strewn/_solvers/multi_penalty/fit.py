@@ -59,11 +59,15 @@ class ResponseFit(NamedTuple):
 
 
 def fit_parts(
-    design: Design, pooled: Pooled, family: str, wanted: PartsRequest, inflation: float
+    design: Design, pooled: Pooled, family: str, wanted: PartsRequest, inflation: float, within: Floats | None = None
 ) -> tuple[dict[str, Any], list[ResponseFit]]:
-    """The fields of a PartsSurface but for its data, centres, fitted values and rss; and each response's fit."""
+    """The fields of a PartsSurface but for its data, centres, fitted values and rss; and each response's fit.
+
+    A quasi family needs the weighted sum of squares ``within`` each pooled row, (u, k).
+    """
+    within = np.zeros(pooled.values.shape) if within is None else within
     fitter = Fitter(design, FAMILIES[family], wanted, inflation)
-    fits = [fitter.fit(pooled, response) for response in range(pooled.values.shape[1])]
+    fits = [fitter.fit(pooled, response, within[:, response]) for response in range(pooled.values.shape[1])]
     units = design.units[:, None]
     smoothing = np.column_stack([fit.smoothing for fit in fits]) * units
     searches = [fit.search for fit in fits if fit.search is not None]
@@ -94,17 +98,17 @@ class Fitter:
         self._design, self._family = design, family
         self._request = wanted.request.settle(design.null.shape[1], design.most_df)
         # A request for df keeps the ratios that GCV chooses.
-        self._objective = Objective(self._request.criterion or CRITERIA["gcv"], family.reweights, inflation)
+        self._objective = Objective(self._request.criterion or CRITERIA["gcv"], family.known_scale, inflation)
         self._given = wanted.given
         if wanted.given is None and (self._request.interpolates or not design.parts):
             self._given = np.zeros(len(design.parts))
         if family.reweights:
             design.keep_features()
 
-    def fit(self, pooled: Pooled, response: int) -> ResponseFit:
+    def fit(self, pooled: Pooled, response: int, within: Floats) -> ResponseFit:
         with Progress("choosing the smoothing") as progress:
             if self._family.reweights:
-                return self._reweighted(pooled.values[:, response], pooled.weights, pooled.count, progress)
+                return self._reweighted(pooled.values[:, response], pooled.weights, within, pooled.count, progress)
             return self._gaussian(pooled, response, progress)
 
     def _solve(self, equations: PartsEquations, smoothing: Floats) -> tuple[PartsSolution, Floats]:
@@ -151,7 +155,9 @@ class Fitter:
         assert curve is not None
         return replace(curve, rule=self._request.rule, smoothing=curve.smoothing / rho)
 
-    def _reweighted(self, values: Floats, weights: Floats, count: int, progress: Progress) -> ResponseFit:
+    def _reweighted(
+        self, values: Floats, weights: Floats, within: Floats, count: int, progress: Progress
+    ) -> ResponseFit:
         """Each working problem gives one step for the smoothing, and one for the linear predictor."""
         family, descent = self._family, None
         linear = family.start(values, weights)
@@ -159,7 +165,7 @@ class Fitter:
             progress.show(f"step {iteration}")
             variance = working_weights(family, linear)
             working = linear + (values - family.mean(linear)) / variance
-            equations, moved = pose(self._design, working, weights * variance, 0.0, count), False
+            equations, moved = pose(self._design, working, weights * variance, np.sum(within / variance), count), False
             if self._given is None:
                 descent = descent or Descent(self._objective, equations)
                 moved = descent.step(equations, 20 * 0.6 ** max(iteration - FREE_REWEIGHTINGS, 0))

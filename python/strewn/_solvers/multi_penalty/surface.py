@@ -11,7 +11,7 @@ from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._fitting.families import FAMILIES, working_weights
 from strewn._fitting.surface import SmoothSurface
-from strewn._fitting.suspect import warn_if_suspect
+from strewn._fitting.suspect import Chosen
 
 from .design import Layout
 from .posterior import PartsPosterior
@@ -92,8 +92,14 @@ class PartsSurface(SmoothSurface):
 
     @property
     def known_scale(self) -> bool:
-        return FAMILIES[self.family].reweights
+        return FAMILIES[self.family].known_scale
 
-    def _warn_about_search(self) -> None:
-        if self.known_df is not None and self.roughness.any():
-            warn_if_suspect("the search for the smoothing", self.known_df.max(), self.pooled.count, self.data)
+    @property
+    def is_gaussian(self) -> bool:
+        return not FAMILIES[self.family].reweights
+
+    def choices(self) -> dict[int, Chosen]:
+        if self.known_df is None:
+            return {}
+        doubtful = np.flatnonzero(self.roughness.any(axis=0)).tolist()
+        return {j: Chosen("the search for the smoothing", self.known_df[j], self.pooled.count) for j in doubtful}

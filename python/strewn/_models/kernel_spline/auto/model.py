@@ -1,6 +1,6 @@
 """The automatic spline's public face."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +53,8 @@ class AutoSpline(KernelSpline):
 
     Notes
     -----
-    Several responses share one kernel, chosen on up to four of them, and each has its own smoothing.
+    Several responses share one kernel, chosen on up to four of them, and each has its own smoothing. With
+    ``missing="per-response"`` each has its own kernel too.
     """
 
     _surface: AutoSurface
@@ -96,6 +97,9 @@ class AutoSpline(KernelSpline):
         super().fit(X, y, sample_weight, covariates=covariates)
         return self
 
+    def _fits_responses_singly(self) -> bool:
+        return True
+
     def _solve_by(self, data: Observations, request: Request, method: Method) -> AutoSurface:
         families, anisotropy = read_candidates(self.candidates), true_or_false(self.anisotropy, "anisotropy")
         degree = _least_degree(data) if self.null_basis is None else whole_number(self.null_basis, "null_basis", 0)
@@ -116,21 +120,25 @@ class AutoSpline(KernelSpline):
     @property
     def candidates_(self) -> list[Candidate]:
         """Each kernel tried, the choice first: its ``kernel``, ``smoothing``, held-out ``score`` and ``deviance``."""
-        return list(cast(AutoSurface, self._fit).candidates)
+        return self._fit.by_response(lambda surface: list(surface.candidates))
 
     @property
     def null_basis_(self) -> int:
         """The degree of the unpenalised polynomials that was used."""
-        return self._fit.basis.null_space
+        return self._fit.by_response(lambda surface: surface.basis.null_space)
 
     def plot_variogram(self, ax: Any = None, *, response: int = 0) -> Any:
         """Draw the data's variogram by direction, with the kernel's as lines, and return the Matplotlib axes."""
         need("matplotlib", "plotting")
         chosen = whole_number(response, "response", 0, len(self._fit.rss) - 1)
-        return plot_variograms(ax, variograms(self._surface, chosen, count_workers(self.workers)), self._on_sphere())
+        return plot_variograms(
+            ax, variograms(*self._fit.holding(chosen), count_workers(self.workers)), self._on_sphere()
+        )
 
     def _summary_rows(self) -> dict[str, str]:
         rows, surface = super()._summary_rows(), self._surface
+        if surface.holding(0)[0] is not surface:
+            return rows | {"kernel": "chosen for each response; see kernel_"}
         rows["kernel"] = in_words(self.kernel_, len(surface.basis.frame.centre))
         rows["trend"] = f"of degree {self.null_basis_}" if self.null_basis_ else "a constant"
         if not surface.candidates:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from strewn._base.errors import warn
 from strewn._base.records import Record
 from strewn._base.types import Floats
+from strewn._fitting.suspect import Chosen
 from strewn._models.kernel_spline.basis import is_supplied
 from strewn._models.kernel_spline.surface import GeneralSurface, IterativeGeneralSurface
 
@@ -42,10 +42,9 @@ class AutoSurface(GeneralSurface, tag="auto"):
         regional = 1.0 if self.regions is None else self.regions.at(self.basis.positions(points), workers)[:, None]
         return super().std(points, workers) * np.sqrt(self.inflation * regional)
 
-    def _warn_about_search(self) -> None:
+    def choices(self) -> dict[int, Chosen]:
         """A fitted kernel may well leave no room for noise, so only the heaviest smoothing is in doubt."""
-        if self.search and self.search.rule != "df" and (self.search.at_limit > 0).all() and self.roughness.any():
-            warn("the values show no spatial pattern, only a trend and noise; for a more flexible surface set df=")
+        return {j: each._replace(fits_kernel=True) for j, each in super().choices().items() if each.at_limit > 0}
 
 
 @dataclass(frozen=True, eq=False)
