@@ -1,23 +1,18 @@
 """Smooth surfaces, with error bars, from scattered measurements."""
 
-from . import gcvpack, kernels, sheppack
-from ._archive import old_names as _old_names
+import importlib as _importlib
+import typing as _typing
+
+from ._base import old_names as _old_names
 from ._base.errors import InputError, SolverError, StrewnWarning, TooLargeError
-from ._base.native import vector_variant
 from ._base.version import VERSION as _VERSION
-from ._models.anova import AnovaSpline
-from ._models.base import load
-from ._models.finite_window import FiniteWindowSpline
-from ._models.histospline import Histospline
-from ._models.kernel_spline import AutoSpline, KernelSpline
-from ._models.natural import NaturalNeighborSpline
-from ._models.shepard import Shepard
-from ._models.sphere import SphericalSpline, SphericalVectorSpline
-from ._models.thin_plate import ThinPlateSpline
-from ._models.validation import validate
+
+if _typing.TYPE_CHECKING:
+    from . import gcvpack, kernels, sheppack
+    from ._models.public import *  # noqa: F403
 
 __version__ = _VERSION
-__all__ = [
+__all__ = [  # noqa: F405
     "AnovaSpline",
     "AutoSpline",
     "FiniteWindowSpline",
@@ -39,5 +34,19 @@ __all__ = [
     "validate",
     "vector_variant",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """The rest is imported at its first use, so that the command can answer before SciPy has loaded."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in ("gcvpack", "kernels", "sheppack"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    return globals().setdefault(name, getattr(_importlib.import_module(f"{__name__}._models.public"), name))
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 _old_names.install()

@@ -5,16 +5,17 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str], *, folder: bool = False) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], *, folder: bool = False, sidecars: Sequence[str] = ()) -> Iterator[Path]:
     """Give a draft path to write, which takes the place of ``path`` if the block succeeds.
 
-    With ``folder`` the draft is a directory, such as a Zarr store.
+    With ``folder`` the draft is a directory, such as a Zarr store. ``sidecars`` are the endings, after the stem, of files
+    that belong with it: each is replaced by the draft's own, or else removed.
     """
     given = Path(path).expanduser()
     if given.is_dir() and not folder:
@@ -41,6 +42,11 @@ def replacing(path: str | os.PathLike[str], *, folder: bool = False) -> Iterator
         elif target.exists():
             target.rename(scratch / "old")
         os.replace(draft, target)
+        for ending in sidecars:
+            if (scratch / f"new{ending}").exists():
+                shutil.move(scratch / f"new{ending}", given.with_name(given.stem + ending))
+            else:
+                given.with_name(given.stem + ending).unlink(missing_ok=True)
         _flush_folder(target.parent)
     finally:
         if not target.exists() and (scratch / "old").exists():

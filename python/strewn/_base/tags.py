@@ -1,5 +1,6 @@
 """Permanent names for classes. Saved models and pickles hold these, so that the code is free to move."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, ClassVar, SupportsIndex, TypeVar
 
@@ -11,12 +12,17 @@ Kind = TypeVar("Kind", bound=type)
 # Pickles name these two functions. If they ever move, their present place must go on answering.
 def blank(tag: str) -> Any:
     """An instance for a pickle to fill."""
-    kind: Any = KINDS[tag]
+    kind = kind_of(tag)
     return kind.__new__(kind)
 
 
 def make(tag: str, *arguments: Any) -> Any:
-    return KINDS[tag](*arguments)
+    return kind_of(tag)(*arguments)
+
+
+def kind_of(tag: str) -> Any:
+    importlib.import_module("strewn._models.public")  # a pickle may be the first use of the package
+    return KINDS[tag]
 
 
 class Tagged:

@@ -1,33 +1,33 @@
 """The ``strewn`` command."""
 
+import contextlib
+import importlib
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from strewn._base.errors import InputError, SolverError, StrewnWarning
 from strewn._base.extras import MissingExtraError
 
-from .arguments import parse
-from .compare import run_compare
-from .grid import run_grid
-from .predict import run_predict
 from .report import complain
-
-COMMANDS = {"grid": run_grid, "predict": run_predict, "compare": run_compare}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for bad input, or 130 after Ctrl-C. A bad command line exits with 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    options = parse(sys.argv[1:] if argv is None else argv)
     try:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        options = _imported("arguments").parse(sys.argv[1:] if argv is None else argv)
+        run = _imported(options.command).run
         with warnings.catch_warnings():
             warnings.simplefilter("always", StrewnWarning)
             warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
-            COMMANDS[options.command](options)
+            run(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
         complain("error", "interrupted")
@@ -42,3 +42,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("error", str(failure) or "out of memory")
         return 1
     return 0
+
+
+def _imported(module: str) -> Any:
+    """Ctrl-C waits until this is done, since a compiled library would report it as a failed import."""
+    pressed: list[int] = []
+    with contextlib.ExitStack() as stack:
+        is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_ours and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+            stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        found = importlib.import_module(f"{__name__}.{module}")
+    if pressed:
+        raise KeyboardInterrupt
+    return found

@@ -14,10 +14,10 @@ from strewn._data.folds import deal, in_blocks, usual_blocks
 from strewn._data.observations import observe
 from strewn._models.validation import errors_in_folds
 
-from .inputs import Measurements, read_measurements
-from .methods import METHODS, fit_to_globe, new_model
+from .measurements import Measurements, read_measurements
+from .methods import METHODS, new_model
+from .rasters import open_covariates
 from .report import in_options, say
-from .tables.columns import is_longitude_latitude
 
 DENSE_METHODS = ("finite-window", "sphere")
 MOST_DENSE_SITES = 5000  # beyond it, those would take minutes, so they run only if named
@@ -30,8 +30,8 @@ class Score(NamedTuple):
     method: str
 
 
-def run_compare(options: argparse.Namespace) -> None:
-    data = read_measurements(options)
+def run(options: argparse.Namespace) -> None:
+    data = read_measurements(options, open_covariates(options.covariate))
     fold, how = deal_folds(data, options.folds, options.blocks, options.seed)
     methods = list(dict.fromkeys(options.methods or _suitable(data)))
     scores, remarks = [], []
@@ -42,15 +42,13 @@ def run_compare(options: argparse.Namespace) -> None:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", StrewnWarning)
             try:
-                scores.append(
-                    _cross_validate(method, fit_to_globe(new_model(method, options, strict=False), data), data, fold)
-                )
+                scores.append(_cross_validate(method, data.suit(new_model(method, options, strict=False)), data, fold))
             except (InputError, SolverError, MemoryError) as failure:
                 remarks.append(f"{method} failed: {failure}")
         remarks += [f"{method} warned: {warning.message}" for warning in caught[:1]]
     if not scores:
         raise InputError(remarks[0])
-    say(f"Errors in {data.value} by {options.folds}-fold cross-validation, {how}")
+    say(f"Errors in {data.names[0]} by {options.folds}-fold cross-validation, {how}")
     say(f"  {'rank':<5} {'method':<17} {'rmse':>12} {'mae':>12} {'seconds':>8}")
     for rank, score in enumerate(sorted(scores), 1):
         say(f"  {rank:<5} {score.method:<17} {score.rmse:12.6g} {score.mae:12.6g} {score.seconds:8.2f}")
@@ -61,7 +59,7 @@ def run_compare(options: argparse.Namespace) -> None:
 def _suitable(data: Measurements) -> list[str]:
     if len(data.coordinates) != 2:
         return ["thin-plate", "auto", "shepard"]
-    return [method for method in METHODS if method != "sphere" or is_longitude_latitude(data.coordinates)]
+    return [method for method in METHODS if method != "sphere" or data.in_degrees]
 
 
 def deal_folds(data: Measurements, folds: int, blocks: Any, seed: int) -> tuple[Ints, str]:
@@ -89,5 +87,5 @@ def _block_sizes(blocks: Any, dimension: int) -> Floats:
 
 def _cross_validate(method: str, model: Any, data: Measurements, fold: Ints) -> Score:
     start = time.perf_counter()
-    scores = errors_in_folds(model, data.sites, data.values, data.weights, fold)
+    scores = errors_in_folds(model, data.sites, data.values, data.weights, data.covariates, fold)
     return Score(scores.rmse, scores.mae, time.perf_counter() - start, method)

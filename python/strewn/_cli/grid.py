@@ -1,126 +1,176 @@
 """``strewn grid``"""
 
 import argparse
-import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from strewn._base.errors import InputError
-from strewn._base.extras import need
+from strewn._base.errors import InputError, SolverError
 from strewn._base.version import VERSION
+from strewn._data.observations import bounding_box
 from strewn._models.base import ModelView, save
 from strewn._output.grid import Gridded, evaluate_grid, read_crs
-from strewn._output.grid.lattice import lay_out
+from strewn._output.grid.crs import same_crs
+from strewn._output.grid.lattice import lay_out, nodes_within
 from strewn._output.grid.masks import read_mask
-from strewn._output.plot import MOST_NODES_DRAWN, draw_curve, draw_map
 
-from .formats import Drafts, Product, format_for
-from .inputs import Measurements, check_outputs, read_mask_option, read_measurements
-from .methods import fit_to_globe, new_model
+from .files import check_outputs
+from .formats import Drafts, Format, Product, format_for
+from .formats.contours import contour_format, write_contours
+from .mask_files import read_mask_option
+from .measurements import Measurements, read_measurements
+from .methods import new_model
+from .picture import draw, picture_path
+from .rasters import RasterFile, open_covariates, open_raster
 from .report import say
-from .tables.columns import is_longitude_latitude
-
-PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
-def run_grid(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> None:
     output = Path(options.output)
-    form = format_for(output)
-    picture = _picture_path(options.plot, output)
-    saved = None if options.save_model is None else Path(options.save_model)
-    check_outputs([path for path in (output, picture, saved) if path], [options.file, options.mask])
-    if options.chunks is not None and not form.streams:
-        raise InputError(f"--chunks streams to NetCDF (.nc) or Zarr (.zarr), not to {form.name}")
-    if options.std and options.method == "shepard":
-        raise InputError("--method shepard has no standard errors; leave out --std, or use a spline")
-    model = new_model(options.method, options, strict=True)
-    crs = read_crs(options.crs)
-    mask = read_mask_option(options.mask)
+    form, picture = format_for(output), picture_path(options.plot, output)
+    saved, contours = (None if path is None else Path(path) for path in (options.save_model, options.contours))
+    _check_options(options, form)
+    model, rasters = new_model(options.method, options, strict=True), open_covariates(options.covariate)
+    inputs = [options.file, options.mask, options.like, *(raster.path for raster in rasters.values())]
+    check_outputs([path for path in (output, picture, saved, contours) if path], inputs)
+    like, mask = _open_like(options), read_mask_option(options.mask)
 
-    data = read_measurements(options)
-    if form.raster and len(data.coordinates) != 2:
-        raise InputError(f"{form.name} holds two coordinates, not {len(data.coordinates)}; write .nc or .csv")
-    _check_request(options, data, mask, crs)
-    fit_to_globe(model, data, crs).fit(data.sites, data.values, data.weights)
-    say(model.summary())
-
-    grid = evaluate_grid(
-        ModelView(model), options.shape, options.spacing, options.region, mask, options.chunks, options.std
-    )
+    data = read_measurements(options, rasters, like and like.crs)
+    crs = data.systems.target
+    nodes = _nodes(options, like or _first_in(rasters, crs, options), data)
+    _check_request(options, form, data, nodes, mask)
+    with _naming_responses(data):
+        data.suit(model).fit(data.sites, data.values, data.weights, **data.extras)
+        say(model.summary())
+        covariates = [raster.values() for raster in rasters.values()] or None
+        lattice = options.shape, options.spacing, options.region, mask, options.chunks
+        grid = evaluate_grid(ModelView(model), *lattice, options.std, covariates, crs, nodes)
     say(_describe(grid, data))
-    product = Product(grid, data.coordinates, data.value, crs, f"strewn {VERSION}: {model!r}")
+
+    product = Product(grid._replace(falling=()), data, f"strewn {VERSION}: {model!r}")
     with Drafts() as drafts:
         form.write(product, output, drafts)
+        if contours is not None:
+            write_contours(product, options.levels, contours, drafts)
         if picture is not None:
-            _draw(product, data, drafts.new(picture))
+            draw(product, options.levels, drafts.new(picture), drafts.notes)
         if saved is not None:
             with open(drafts.new(saved), "wb") as file:
-                save(model, file, {"coordinates": data.coordinates, "value": data.value})
+                save(model, file, _notes(data, list(rasters)))
     say(f"Wrote {', '.join(map(str, drafts.targets))}")
     for note in drafts.notes:
         say(f"  note: {note}")
 
 
-def _picture_path(given: str | None, output: Path) -> Path | None:
-    if given is None:
+def _check_options(options: argparse.Namespace, form: Format) -> None:
+    if options.chunks is not None and not form.streams:
+        raise InputError(f"--chunks streams to NetCDF (.nc), Zarr (.zarr) or GeoTIFF (.tif), not to {form.name}")
+    if options.std and options.method == "shepard":
+        raise InputError("--method shepard has no standard errors; leave out --std, or use a spline")
+    if options.contours is not None:
+        contour_format(Path(options.contours))
+    elif options.levels is not None and options.plot is None:
+        raise InputError("--levels is for --contours or --plot")
+
+
+def _open_like(options: argparse.Namespace) -> RasterFile | None:
+    if options.like is None:
         return None
-    need("matplotlib", "--plot")
-    path = Path(given) if given else output.with_suffix(".png")
-    if path.suffix.lower() not in PICTURES:
-        raise InputError(f"--plot writes {', '.join(PICTURES)}, not {path}")
-    return path
+    like, crs = open_raster(options.like), read_crs(options.crs)
+    if crs and like.crs and not same_crs(crs, like.crs):
+        raise InputError(f"{like.path} is in {like.crs.name}, not {crs.name}; the table's own system is --from-crs")
+    return like
 
 
-def _check_request(options: argparse.Namespace, data: Measurements, mask: Any, crs: Any) -> None:
+def _first_in(rasters: dict[str, RasterFile], crs: Any, options: argparse.Namespace) -> RasterFile | None:
+    """The covariate whose cells are the default."""
+    suited = (each for each in rasters.values() if not (crs and each.crs) or same_crs(crs, each.crs))
+    return next(suited, None) if options.shape is None and options.spacing is None else None
+
+
+def _nodes(options: argparse.Namespace, like: RasterFile | None, data: Measurements) -> Any:
+    """A raster's, within any region."""
+    if like is None:
+        return None
+    if len(data.coordinates) != 2:
+        raise InputError(f"{like.path} has two coordinates, and the data have {len(data.coordinates)}")
+    return nodes_within([np.sort(axis) for axis in like.axes], options.region)
+
+
+def _check_request(options: argparse.Namespace, form: Format, data: Measurements, nodes: Any, mask: Any) -> None:
     """Find the faults that need no fit."""
-    box = np.array([data.sites.min(axis=0), data.sites.max(axis=0)])
-    if np.ptp(box, axis=0).all():  # otherwise the fit has a better message
-        lay_out(box, options.shape, options.spacing, options.region, on_sphere=False)
-    if not isinstance(mask, str):
-        read_mask(mask, data.sites, on_sphere=False)
-    if crs is not None and len(data.coordinates) < 2:
-        raise InputError("--crs needs two coordinates")
-    if crs is not None and crs.is_geographic and (np.abs(box[:, :2]) > [360, 90]).any():
-        raise InputError(
-            f"{crs.name} is in degrees, but {data.coordinates[0]} and {data.coordinates[1]} are not a longitude and a "
-            "latitude; check --crs and the order of --columns"
+    d, box, crs = len(data.coordinates), bounding_box(data.sites), data.systems.target
+    if d != 2 and (form.raster or options.contours):
+        hint = f"; if {data.coordinates[-1]} is known from a raster, use --covariate {data.coordinates[-1]}=RASTER" * (
+            d > 2
         )
-    if options.method not in ("sphere", "auto") and (
-        is_longitude_latitude(data.coordinates) or (crs and crs.is_geographic)
-    ):
+        kind, remedy = (f"{form.name} holds", "; write .nc or .csv") if form.raster else ("--contours takes", "")
+        raise InputError(f"{kind} two coordinates, not {d}{remedy}{hint}")
+    if crs is not None:
+        form.check_crs(crs)
+    if not np.ptp(box, axis=0).all():  # the fit has a better message
+        return
+    axes = nodes or lay_out(box, options.shape, options.spacing, options.region, on_sphere=False)
+    on_sphere = options.method == "sphere" or (options.method == "auto" and data.in_degrees)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the grid gives them
+        kept = read_mask(mask, data.sites, on_sphere=on_sphere, crs=crs)
+    if kept is not None and kept.misses(axes):
+        degrees = "; if it is in longitude and latitude, name the data's system with --crs" * (crs is None)
+        raise InputError(f"the mask lies outside the grid, so every node is masked; check --mask and --region{degrees}")
+    if data.in_degrees and not on_sphere:
         say("  note: longitude and latitude are fitted as a plane; for a large area use --method sphere")
+
+
+@contextmanager
+def _naming_responses(data: Measurements) -> Iterator[None]:
+    """The library's messages number them."""
+
+    def named(message: object) -> str:
+        number = r"response (\d+)( of y)?( \(counting from 0\))?"
+        return re.sub(number, lambda found: data.responses[int(found[1])], str(message))
+
+    show = warnings.showwarning
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *others, **more: show(named(message), *others, **more)
+        try:
+            yield
+        except (InputError, SolverError) as failure:
+            raise type(failure)(named(failure)) from None
 
 
 def _describe(grid: Gridded, data: Measurements) -> str:
     counts = [len(axis) for axis in grid.axes[::-1]]
-    lines = [f"Grid of {' x '.join(f'{count:,}' for count in counts)} nodes"]
+    layers = f", {len(data.responses):,} layers" * (data.values.ndim > 1)
+    lines = [f"Grid of {' x '.join(f'{count:,}' for count in counts)} nodes{layers}"]
     for name, axis in zip(data.coordinates, grid.axes, strict=True):
         step = f" by {axis[1] - axis[0]:.6g}" if len(axis) > 1 else ""
         lines.append(f"  {name}: {axis[0]:.10g} to {axis[-1]:.10g}{step}")
-    if isinstance(grid.layers, np.ndarray):
-        values = grid.layers[0]
-        empty = int(np.isnan(values).sum())
-        if empty == values.size:
-            raise InputError("every node is masked or outside the method's window; check --mask and --region")
-        lines.append(f"  {data.value}: {np.nanmin(values):.6g} to {np.nanmax(values):.6g}")
-        if empty:
-            lines.append(f"  {empty:,} nodes ({empty / values.size:.0%}) are masked or outside the method's window")
+    if not isinstance(grid.layers, np.ndarray):
+        return "\n".join(lines)
+    if (empty := int(np.isnan(grid.layers[0]).sum())) == grid.layers[0].size:
+        raise InputError("every node is masked or outside the method's window; check --mask and --region")
+    by_name = (
+        np.split(each.reshape(-1, len(data.responses)), len(data.names), 1) for each in (grid.layers[0], data.values)
+    )
+    for name, values, measured in zip(data.names, *by_name, strict=True):
+        lines.append(f"  {name}: {np.nanmin(values):.6g} to {np.nanmax(values):.6g}")
+        if np.nanmin(measured) >= 0 and np.nanmin(values) < -1e-6 * np.nanmax(measured):
+            remedy = "log" if np.nanmin(measured) > 0 else "sqrt"
+            lines.append(
+                f"  note: {np.sum(values < 0):,} nodes are negative, though no {name} is; --transform {remedy} prevents that"
+            )
+    if empty:
+        lines.append(f"  {empty:,} nodes ({empty / grid.layers[0].size:.0%}) are masked or outside the method's window")
     return "\n".join(lines)
 
 
-def _draw(product: Product, data: Measurements, path: Path) -> None:
-    steps = [math.ceil(len(axis) / MOST_NODES_DRAWN) for axis in product.grid.axes]
-    axes = [axis[::step] for axis, step in zip(product.grid.axes, steps, strict=True)]
-    layers = np.asarray(product.grid.layers[(slice(None), *(slice(None, None, step) for step in steps[::-1]))])
-    grid = product.grid._replace(names=tuple(data.coordinates), axes=axes, layers=layers)
-    # No pyplot, so that no display is needed.
-    figure = need("matplotlib.figure", "--plot").Figure(layout="constrained")
-    if len(axes) == 1:
-        draw_curve(figure.subplots(), grid, data.sites, data.values, data.value)
-    else:
-        figure.set_size_inches(6.4 * len(layers), 5.2)
-        for std, ax in enumerate(figure.subplots(1, len(layers), squeeze=False)[0]):
-            draw_map(ax, grid, bool(std), data.sites, f"standard error of {data.value}" if std else data.value)
-    figure.savefig(path, dpi=150, bbox_inches="tight")
+def _notes(data: Measurements, covariates: list[str]) -> dict[str, Any]:
+    """What ``strewn predict`` needs to know."""
+    notes = {"coordinates": data.columns, "value": data.names[0], "responses": data.responses, "covariates": covariates}
+    return notes | {key: crs.to_wkt() for key, crs in zip(("from_crs", "crs"), data.systems, strict=True) if crs}

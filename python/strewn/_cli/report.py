@@ -4,7 +4,7 @@ import re
 import sys
 from typing import TextIO
 
-_SETTING = re.compile(r'\b(smoothing|df|knots|scale|chunks)=(?:"(\w+)"|(\d+))?')
+_SETTING = re.compile(r'\b(smoothing|df|knots|scale|chunks|robust|transform|mask)=(?:"([\w-]+)"|(\d+))?')
 
 
 def _printable(text: str) -> str:
@@ -18,7 +18,7 @@ def say(text: str, file: TextIO | None = None) -> None:
 
 def in_options(message: str) -> str:
     """One line, with the library's remedies as the options that give them: scale="range" is --scale range."""
-    message = message.replace("strewn.AutoSpline", "--method auto")
+    message = message.replace("strewn.AutoSpline", "--method auto").replace(' and missing="per-response"', "")
     return " ".join(_SETTING.sub(lambda found: f"--{found[1]} {found[2] or found[3] or ''}".strip(), message).split())
 
 

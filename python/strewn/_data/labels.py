@@ -17,7 +17,6 @@ Names = tuple[str, ...]
 
 LONGITUDE = re.compile(r"x|(.*[^a-z]|decimal)?(lon|lng|long|longitude)(s|[^a-z].*)?", re.IGNORECASE)
 LATITUDE = re.compile(r"y|(.*[^a-z]|decimal)?(lat|latitude)(s|[^a-z].*)?", re.IGNORECASE)
-_PIECES = 100  # into which an outline's longest side is cut, to let it bend
 
 
 @dataclass(frozen=True)
@@ -136,13 +135,10 @@ def crs_of(shapes: Any) -> str | None:
     return shapes.crs.to_wkt() if is_geopandas(shapes) and shapes.crs is not None else None
 
 
-def in_crs(shapes: Any, crs: Any, *, bending: bool = False) -> Any:
-    """GeoPandas shapes converted, if both systems are known. Edges stay straight, unless ``bending``."""
+def in_crs(shapes: Any, crs: Any) -> Any:
+    """GeoPandas shapes converted, if both systems are known. Their edges stay straight."""
     if crs is None or crs_of(shapes) is None or shapes.crs.equals(crs, ignore_axis_order=True):
         return shapes
-    shapes = getattr(shapes, "geometry", shapes)
-    if bending and (size := np.ptp(shapes.total_bounds.reshape(2, 2), axis=0).max()) > 0:
-        shapes = shapes.segmentize(size / _PIECES)
     return shapes.to_crs(crs)
 
 

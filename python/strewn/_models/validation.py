@@ -75,9 +75,9 @@ def validate(
         return _cross_validate(model, sample, _folds(sample, holdout, whole_number(folds, "folds", 2), random), level)
 
 
-def errors_in_folds(model: Model[Any], X: Any, y: Any, sample_weight: Any, fold: Ints) -> Validation:
+def errors_in_folds(model: Model[Any], X: Any, y: Any, sample_weight: Any, covariates: Any, fold: Ints) -> Validation:
     """Only ``rmse`` and ``mae``, for complete rows in given folds."""
-    return _cross_validate(model, model._sample(X, y, sample_weight), fold, None)
+    return _cross_validate(model, model._sample(X, y, sample_weight, covariates), fold, None)
 
 
 def _folds(sample: Sample, holdout: Any, folds: int, random: np.random.Generator) -> Ints:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from strewn._base.types import Floats
 from .view import View
 
 MOST_CHUNKS = 1_000_000
+_BYTES_AT_ONCE = 1 << 27
 
 
 def as_dask_array(value: Any) -> Any:
@@ -79,6 +80,23 @@ class _Job:
 def _block(view: View, job: _Job, block_id: tuple[int, ...] = ()) -> Floats:
     slices = tuple(along[place] for along, place in zip(job.parts, block_id[1:], strict=False))
     return job.work(view, job.details, slices)
+
+
+def in_turn(layers: Any, rows: int) -> Iterator[tuple[tuple[slice, ...], Floats]]:
+    """A grid's blocks with their places, for a writer in this process. If it is not lazy, so many rows at a time."""
+    if isinstance(layers, np.ndarray):
+        for first in range(0, layers.shape[1], rows):
+            part = [slice(0, length) for length in layers.shape]
+            part[1] = slice(first, min(first + rows, layers.shape[1]))
+            yield tuple(part), layers[tuple(part)]
+        return
+    dask, places = (
+        need("dask", "lazy evaluation"),
+        need("dask.array.core", "lazy evaluation").slices_from_chunks(layers.chunks),
+    )
+    blocks, at_once = layers.to_delayed().ravel(), max(1, _BYTES_AT_ONCE // (8 * math.prod(layers.chunksize)))
+    for first in range(0, len(places), at_once):
+        yield from zip(places[first:], dask.compute(*blocks[first : first + at_once]), strict=False)
 
 
 def lazy_predict(view: View, X: Any, std: bool, covariates: Any = None) -> Any:

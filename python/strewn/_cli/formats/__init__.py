@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 
 from .binary import write_geotiff, write_netcdf, write_zarr
 from .grid_file import Drafts, Product
-from .text import write_csv, write_esri_ascii, write_rows
+from .text import esri_text, write_csv, write_esri_ascii, write_rows
 
-__all__ = ["FORMATS", "Drafts", "Product", "format_for", "write_rows"]
+__all__ = ["FORMATS", "Drafts", "Format", "Product", "format_for", "write_rows"]
 
 
 class Format(NamedTuple):
@@ -20,16 +20,17 @@ class Format(NamedTuple):
     libraries: tuple[str, ...] = ()
     raster: bool = False  # holds two dimensions only
     streams: bool = False  # can take a lazy grid
+    check_crs: Callable[[Any], object] = lambda crs: None  # raises if it cannot hold one
 
 
 _NETCDF = Format("NetCDF", write_netcdf, ("xarray", "netCDF4"), streams=True)
-_GEOTIFF = Format("GeoTIFF", write_geotiff, ("rasterio",), raster=True)
+_GEOTIFF = Format("GeoTIFF", write_geotiff, ("rasterio",), raster=True, streams=True)
 FORMATS = {
     ".nc": _NETCDF,
     ".nc4": _NETCDF,
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
-    ".asc": Format("ESRI ASCII", write_esri_ascii, raster=True),
+    ".asc": Format("ESRI ASCII", write_esri_ascii, raster=True, check_crs=esri_text),
     ".csv": Format("CSV", write_csv),
     ".zarr": Format("Zarr", write_zarr, ("zarr", "xarray"), streams=True),
 }

@@ -1,27 +1,36 @@
 """What the writers are given."""
 
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from strewn._base.atomic import replacing
-from strewn._base.errors import InputError
-from strewn._base.types import Floats
+from strewn._base.errors import InputError, SolverError
+from strewn._cli.measurements import Measurements
 from strewn._output.grid import Gridded
+
+GDAL_SIDECARS = (".aux.xml", ".ovr", ".msk", ".msk.ovr")  # statistics, overviews and masks, which outrank the file
 
 
 class Product(NamedTuple):
-    """A grid of one response, with the user's names for things."""
+    """A grid, with the user's names for things."""
 
     grid: Gridded
-    coordinates: list[str]
-    value: str
-    crs: Any  # pyproj's, or None
+    data: Measurements
     history: str  # how it was made
 
     @property
-    def layer_names(self) -> list[str]:
-        return [self.value, f"{self.value}_std"][: len(self.grid.layers)]
+    def stack(self) -> Any:
+        """The grid's layers, with a last axis of responses even if there is one."""
+        return self.grid.layers if self.data.values.ndim > 1 else self.grid.layers[..., None]
+
+    @property
+    def bands(self) -> list[tuple[str, Any]]:
+        """Each response by name, and then any standard errors."""
+        kinds, responses = zip(("", "_std"), self.stack, strict=False), [*enumerate(self.data.responses)]
+        return [(name + suffix, layers[..., j]) for suffix, layers in kinds for j, name in responses]
 
     @property
     def steps(self) -> tuple[float, float]:
@@ -31,8 +40,18 @@ class Product(NamedTuple):
         x, y = (float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in self.grid.axes)
         return x, y
 
-    def north_up(self) -> Floats:
-        return self.grid.layers[:, ::-1]
+
+@contextmanager
+def writing_errors(path: Path) -> Iterator[None]:
+    """netCDF4 and pyogrio report a full disk by a RuntimeError. GDAL's warnings are of things that were meant."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided|Consolidated metadata|The given matrix is equal")
+            yield
+    except RuntimeError as failure:
+        if isinstance(failure, SolverError):
+            raise
+        raise OSError(f"{path} could not be written: {failure}") from None
 
 
 class Drafts(ExitStack):
@@ -43,6 +62,9 @@ class Drafts(ExitStack):
         self.targets: list[Path] = []
         self.notes: list[str] = []
 
-    def new(self, target: Path, *, folder: bool = False) -> Path:
+    def new(self, target: Path, *, folder: bool = False, sidecars: Sequence[str] = ()) -> Path:
         self.targets.append(target)
-        return self.enter_context(replacing(target, folder=folder))
+        return self.enter_context(replacing(target, folder=folder, sidecars=sidecars))
+
+    def new_raster(self, target: Path) -> Path:
+        return self.new(target, sidecars=[target.suffix + ending for ending in GDAL_SIDECARS])

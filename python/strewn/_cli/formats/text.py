@@ -2,12 +2,15 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
+from strewn._base.errors import InputError
+from strewn._base.extras import need
 from strewn._base.types import Floats
 
 from .grid_file import Drafts, Product
@@ -15,34 +18,61 @@ from .grid_file import Drafts, Product
 ROWS_AT_ONCE = 1 << 16
 
 
-def write_rows(file: TextIO, names: list[str], blocks: Iterable[Floats]) -> None:
-    """CSV, with an empty cell for NaN."""
-    # A spreadsheet would run a name that begins like a formula.
-    csv.writer(file, lineterminator="\n").writerow("'" * name.startswith(tuple("=+-@")) + name for name in names)
-    line = ",".join(["%r"] * len(names)) + "\n"
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run one that begins like a formula."""
+    return "'" * (cell.startswith(tuple("=+-@\t\r")) and not re.fullmatch(r"[-+]?[\d.]+", cell)) + cell
+
+
+def write_rows(
+    file: TextIO, names: list[str], blocks: Iterable[Floats], labels: dict[str, list[str]] | None = None
+) -> None:
+    """CSV, with an empty cell for NaN. Any ``labels`` come first."""
+    writer, labels = csv.writer(file, lineterminator="\n"), labels or {}
+    writer.writerow(map(_as_text, [*labels, *names]))
+    line, leading = ",".join(["%r"] * len(names)) + "\n", zip(*labels.values(), strict=True)
     for block in blocks:
         for start in range(0, len(block), ROWS_AT_ONCE):
             rows = block[start : start + ROWS_AT_ONCE]
-            file.write((line * len(rows) % tuple(rows.ravel().tolist())).replace("nan", ""))
+            text = (line * len(rows) % tuple(rows.ravel().tolist())).replace("nan", "")
+            if labels:
+                writer.writerows([*map(_as_text, next(leading)), *each.split(",")] for each in text.splitlines())
+            else:
+                file.write(text)
 
 
 def write_csv(product: Product, path: Path, drafts: Drafts) -> None:
-    axes, layers = product.grid.axes, product.grid.layers
-    flat = layers.reshape(len(layers), -1)
+    axes, (names, bands) = product.grid.axes, zip(*product.bands, strict=True)
 
     def block(start: int) -> Floats:
-        nodes = np.arange(start, min(start + ROWS_AT_ONCE, flat.shape[1]))
-        places = np.unravel_index(nodes, layers.shape[1:])[::-1]
-        return np.column_stack([*(axis[place] for axis, place in zip(axes, places, strict=True)), *flat[:, nodes]])
+        nodes = np.arange(start, min(start + ROWS_AT_ONCE, bands[0].size))
+        places = np.unravel_index(nodes, bands[0].shape)
+        coordinates = [axis[place] for axis, place in zip(axes, places[::-1], strict=True)]
+        return np.column_stack(coordinates + [band[places] for band in bands])
 
     with open(drafts.new(path), "w", encoding="utf-8", newline="") as file:
-        write_rows(file, product.coordinates + product.layer_names, map(block, range(0, flat.shape[1], ROWS_AT_ONCE)))
-    if product.crs is not None:
+        write_rows(file, [*product.data.coordinates, *names], map(block, range(0, bands[0].size, ROWS_AT_ONCE)))
+    if product.grid.crs is not None:
         drafts.notes.append("CSV has no place for the coordinate reference system")
 
 
+def esri_text(crs: Any) -> str:
+    try:
+        return crs.to_wkt("WKT1_ESRI")
+    except need("pyproj.exceptions", "a coordinate reference system").CRSError:
+        raise InputError(f"ESRI ASCII cannot record the system {crs.name}; write .tif or .nc") from None
+
+
+def _stems(product: Product, stem: str) -> list[str]:
+    """One for each band."""
+    names = [re.sub(r"[^\w.-]+", "_", name)[:100] for name in product.data.responses]
+    if len({name.casefold() for name in names}) < len(names) or any(name.endswith("_std") for name in names):
+        names = [str(number + 1) for number in range(len(names))]
+    stems = [f"{stem}_{name}" for name in names] if len(names) > 1 else [stem]
+    return [each + suffix for suffix in ("", "_std")[: len(product.stack)] for each in stems]
+
+
 def write_esri_ascii(product: Product, path: Path, drafts: Drafts) -> None:
-    """The format has one layer, so standard errors go to NAME_std.asc, and the CRS to NAME.prj."""
+    """The format has one layer, so others go to NAME_LAYER.asc and NAME_std.asc, and the CRS to NAME.prj."""
     (x, y), (dx, dy) = product.grid.axes, product.steps
     header: dict[str, float] = {"ncols": len(x), "nrows": len(y)}
     header |= {"xllcorner": float(x[0] - dx / 2), "yllcorner": float(y[0] - dy / 2)}
@@ -51,15 +81,15 @@ def write_esri_ascii(product: Product, path: Path, drafts: Drafts) -> None:
     else:
         header |= {"dx": dx, "dy": dy}
         drafts.notes.append("the cells are not square, which GDAL and QGIS read but ArcGIS does not; see --spacing")
-    for layer, target in zip(product.north_up(), (path, path.with_stem(f"{path.stem}_std")), strict=False):
-        nodata = _unused_code(layer)
-        with open(drafts.new(target), "w", encoding="ascii", newline="") as file:
+    for (_, layer), stem in zip(product.bands, _stems(product, path.stem), strict=True):
+        nodata, target = _unused_code(layer), path.with_stem(stem)
+        with open(drafts.new_raster(target), "w", encoding="ascii", newline="") as file:
             file.writelines(f"{key} {value!r}\n" for key, value in {**header, "NODATA_value": nodata}.items())
-            for row in layer:
+            for row in layer[::-1]:
                 file.write(" ".join(map(repr, np.where(np.isfinite(row), row, nodata).tolist())) + "\n")
         sidecar = target.with_suffix(".prj")
-        if product.crs is not None:
-            drafts.new(sidecar).write_text(product.crs.to_wkt("WKT1_ESRI"), encoding="utf-8")
+        if product.grid.crs is not None:
+            drafts.new(sidecar).write_text(esri_text(product.grid.crs), encoding="utf-8")
         elif sidecar.exists():
             drafts.notes.append(f"{sidecar} is from before, and a GIS will apply it to the new grid")
 

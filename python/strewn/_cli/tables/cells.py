@@ -1,88 +1,89 @@
 """UTF-8 text split into rows and cells."""
 
-import functools
-import itertools
-import mmap
-from fractions import Fraction
+import re
 from typing import Any
 
 import numpy as np
 
 from strewn._base.memory import require_memory
-from strewn._base.native import core
-from strewn._base.threads import count_workers, map_ranges, map_tasks
-from strewn._base.types import Floats, Ints
+from strewn._base.threads import count_workers, map_ranges
+from strewn._base.types import Bools, Floats, Ints
 
+from .decimals import read_plain
 from .numbers import Kind, is_number, read_cell
 
-WIDEST_POWER = 270  # as in fortran/table/decimals.f90
 ROWS_PER_TASK = 1 << 15
-PIECE_BYTES = 1 << 21
-SAMPLE_BYTES = 1 << 15
+PIECE_BYTES = 1 << 19
 BLANKS = bytes(range(33))
-
-Text = bytes | mmap.mmap
-
-
-@functools.cache
-def _powers_of_ten() -> Floats:
-    """Each as a double and the remainder."""
-    exact = [Fraction(10) ** power for power in range(-WIDEST_POWER, WIDEST_POWER + 1)]
-    return np.array([(float(power), float(power - Fraction(float(power)))) for power in exact])
-
-
-def _pieces(data: Text) -> list[slice]:
-    """Whole lines that can be split independently. Quotes may hide a line's end, so no cut is made between odd ones."""
-    cuts = [0]
-    while (cut := data.find(b"\n", cuts[-1] + PIECE_BYTES) + 1) and cut < len(data):
-        if data.find(b'"', cuts[-1], cut) >= 0 and data[cuts[-1] : cut].count(b'"') % 2:
-            break
-        cuts.append(cut)
-    return [slice(*ends) for ends in itertools.pairwise([*cuts, len(data)])]
+_LINE_FEED, _RETURN, _TAB = b"\n\r\t"
 
 
 class Cells:
-    """A separator of " " is any run of spaces and tabs. Empty lines make no row."""
+    """Rows of cells, whatever holds them."""
 
-    def __init__(self, data: Text, separator: str) -> None:
-        self.data, self.separator = data or b"\n", separator
+    separator = ""
+    widths: Ints
+
+    def __init__(self) -> None:
         self.ledger_negatives: dict[int, str] = {}  # for each column read, an example of (12) or 12-
-        self._bytes = np.frombuffer(self.data, np.int8)
-        pieces = _pieces(self.data)
-        # Each piece gets a stretch of the tables, sized by a sample. If one is too short, all are split again.
-        sample = self._bytes[len(data) // 2 :][:SAMPLE_BYTES]
-        density = np.add(core.table_split(sample, 0, ord(separator), *np.empty((2, 1), np.int64)), 1) / len(sample)
-        room = np.outer([piece.stop - piece.start for piece in pieces], 1.1 * density).astype(np.int64) + 64
-        while not self._split(pieces, room):
-            pass
-
-    def _split(self, pieces: list[slice], room: Ints) -> bool:
-        """``room`` is the fields and rows allowed each piece, and becomes those needed."""
-        ends = np.cumsum(room, axis=0)
-        require_memory(8 * ends[-1, 0] + 64 * ends[-1, 1], "reading this table", "split the file")
-        self._starts, widths = (np.empty(size, np.int64) for size in ends[-1])
-        starts = ends - room
-
-        def split(k: int) -> tuple[int, int]:
-            tables = self._starts[starts[k, 0] : ends[k, 0]], widths[starts[k, 1] : ends[k, 1]]
-            return core.table_split(self._bytes[pieces[k]], pieces[k].start, ord(self.separator), *tables)
-
-        counts = np.array(map_tasks(split, range(len(pieces)), count_workers()))
-        if (counts >= room).any():
-            room[:] = counts + 1
-            return False
-        self._row_starts, row = np.empty(counts[:, 1].sum(), np.int64), 0
-        for (field, place), rows in zip(starts, counts[:, 1], strict=True):
-            own, row_starts = widths[row : row + rows], self._row_starts[row : row + rows]
-            own[:] = widths[place : place + rows]
-            row_starts[:1], row_starts[1:] = field, own[:-1]
-            np.cumsum(row_starts, out=row_starts)
-            row += rows
-        self.widths = widths[:row]
-        return True
 
     def __len__(self) -> int:
         return len(self.widths)
+
+    def row(self, row: int) -> list[str]:
+        return [self.texts(np.array([row]), column)[0] for column in range(self.widths[row])]
+
+    def texts(self, rows: Ints, column: int) -> list[str]:
+        """Empty for a row that does not reach the column."""
+        raise NotImplementedError
+
+    def plain(self, rows: Ints, column: int) -> tuple[Floats, Any]:
+        """As ``numbers``, but the rarer spellings count as text."""
+        raise NotImplementedError
+
+    def numbers(self, rows: Ints, column: int) -> tuple[Floats, Any]:
+        """The value and ``Kind`` of each row's cell."""
+        values, kinds = self.plain(rows, column)
+        if len(unread := np.flatnonzero(kinds == Kind.TEXT)):
+            texts = self.texts(rows[unread], column)
+            kinds[unread], values[unread] = zip(*map(read_cell, texts), strict=True)
+            if example := next((text for text in texts if text.endswith((")", "-")) and is_number(text)), None):
+                self.ledger_negatives[column] = example
+        return values, kinds
+
+
+class TextCells(Cells):
+    """A separator of " " is any run of spaces and tabs. Empty lines make no row."""
+
+    def __init__(self, data: bytes, separator: str) -> None:
+        super().__init__()
+        self.data, self.separator = data if data.endswith((b"\n", b"\r")) else data + b"\n", separator
+        self._bytes, self._quoted = np.frombuffer(self.data, np.uint8), _quoted_spans(self.data, separator)
+        pieces = map_ranges(self._delimiters, len(self.data), PIECE_BYTES, count_workers())
+        require_memory(24 * sum(len(places) for places, _ in pieces), "reading this table", "split the file")
+        #: Of each field, and one more. A field runs up to the byte before the next starts, so it may end in blanks.
+        self._starts = np.concatenate([np.zeros(1, np.intp), *(places for places, _ in pieces)])
+        opens_row = np.concatenate([np.ones(1, bool), *(ends_line for _, ends_line in pieces)])
+        if separator == " ":
+            lines, kept = np.cumsum(opens_row), np.append(np.diff(self._starts) > 1, True)
+            self._starts, opens_row = self._starts[kept], np.diff(lines[kept], prepend=0) > 0
+        elif len(lone := np.flatnonzero(opens_row[:-1] & opens_row[1:])):
+            empty = lone[self._starts[lone + 1] - self._starts[lone] == 1]
+            self._starts, opens_row = np.delete(self._starts, empty), np.delete(opens_row, empty)
+        self._row_starts = np.flatnonzero(opens_row)
+        self.widths = np.diff(self._row_starts)
+
+    def _delimiters(self, part: slice) -> tuple[Ints, Bools]:
+        """The place after each, and whether it ends a line."""
+        piece = self._bytes[part]
+        places = np.flatnonzero((piece == ord(self.separator)) | (piece <= _RETURN))
+        found = piece.take(places)
+        ends_line = (found == _LINE_FEED) | (found == _RETURN)
+        real = ends_line | (found == ord(self.separator)) | ((found == _TAB) & (self.separator == " "))
+        places += part.start + 1
+        if len(self._quoted):
+            real &= np.searchsorted(self._quoted, places) % 2 == 0
+        return (places, ends_line) if real.all() else (places[real], ends_line[real])
 
     def _text(self, start: int, following: int) -> str:
         raw = self.data[start : following - 1].strip(BLANKS)
@@ -95,41 +96,54 @@ class Cells:
         starts = self._starts[first : first + self.widths[row] + 1].tolist()
         return list(map(self._text, starts, starts[1:]))
 
+    def _spans(self, rows: Ints, column: int) -> tuple[Ints, Ints]:
+        """Where the cells start, and where those that follow them do."""
+        cells = self._row_starts.take(rows) + column
+        starts, following = self._starts.take(cells, mode="clip"), self._starts.take(cells + 1, mode="clip")
+        short = np.flatnonzero(self.widths.take(rows) <= column)
+        starts[short], following[short] = 0, 1
+        return starts, following
+
     def texts(self, rows: Ints, column: int) -> list[str]:
-        """Of rows that all reach the column."""
-        cells = self._row_starts[rows] + column
-        return list(map(self._text, self._starts[cells].tolist(), self._starts[cells + 1].tolist()))
+        return list(map(self._text, *(each.tolist() for each in self._spans(rows, column))))
+
+    def plain(self, rows: Ints, column: int) -> tuple[Floats, Any]:
+        values, kinds = np.empty(len(rows)), np.empty(len(rows), np.int8)
+
+        def read(part: slice) -> None:
+            starts, following = self._spans(rows[part], column)
+            values[part], kinds[part] = read_plain(self._bytes, starts, following - 1, many=len(rows) > ROWS_PER_TASK)
+
+        map_ranges(read, len(rows), ROWS_PER_TASK, count_workers())
+        return values, kinds
 
     def offsets(self, rows: Any) -> Any:
         """Where rows begin in the data."""
-        return self._starts[self._row_starts[rows]]
+        return self._starts[self._row_starts[:-1][rows]]
 
     def first_bytes(self, rows: Any) -> Any:
         return self._bytes[self.offsets(rows)]
 
     def line(self, row: int) -> int:
         """As an editor counts them."""
-        before = self.data[: self.offsets(row)]
-        return 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
+        end = self.offsets(row)
+        return 1 + self.data.count(b"\n", 0, end) + self.data.count(b"\r", 0, end) - self.data.count(b"\r\n", 0, end)
 
-    def numbers(self, rows: Ints, column: int, *, plain_only: bool = False) -> tuple[Floats, Any]:
-        """The value and ``Kind`` of each row's cell. With ``plain_only`` the rarer spellings count as text."""
-        values, kinds = self.columns(rows, [column], plain_only=plain_only)
-        return values[0], kinds[0]
 
-    def columns(self, rows: Ints, columns: list[int], *, plain_only: bool = False) -> tuple[Floats, Any]:
-        """As ``numbers``, with shape (columns, rows)."""
-        values, kinds = np.empty((len(columns), len(rows))), np.empty((len(columns), len(rows)), np.int8)
-        table = self._bytes, self._starts, self._row_starts, self.widths, rows, columns
+def _quoted_spans(data: bytes, separator: str) -> Ints:
+    """Their starts and ends in turn. A stray quote, such as a ditto mark, must not swallow rows.
 
-        def read(part: slice) -> None:
-            core.table_numbers(*table, part.start, part.stop, _powers_of_ten().T, values.T, kinds.T)
-
-        map_ranges(read, len(rows), ROWS_PER_TASK, count_workers())
-        for place, column in enumerate(() if plain_only else columns):
-            if len(unread := np.flatnonzero(kinds[place] == Kind.TEXT)):
-                texts = self.texts(rows[unread], column)
-                kinds[place, unread], values[place, unread] = zip(*map(read_cell, texts), strict=True)
-                if example := next((text for text in texts if text.endswith((")", "-")) and is_number(text)), None):
-                    self.ledger_negatives[column] = example
-        return values, kinds
+    So it is an ordinary byte unless its partner ends a field, and what lies between them is one line or does not look
+    like rows of numbers.
+    """
+    if b'"' not in data:
+        return np.empty(0, np.int64)
+    ends = b"[\r\n%s]" % (b" \t" if separator == " " else re.escape(separator.encode()))
+    padding = {" ": b"", "\t": b" *"}.get(separator, b"[ \t]*")
+    quoted = re.compile(b'(?<![^%s)%s("[^"]*(?:""[^"]*)*")(?=%s%s)' % (ends[1:], padding, padding, ends))
+    numbers, spans, place = re.compile(ends + rb"[-\d]"), list[int](), 0
+    while found := quoted.search(data, place):
+        is_stray = (b"\n" in found[1] or b"\r" in found[1]) and len(numbers.findall(found[1])) >= 2
+        spans += () if is_stray else found.span(1)
+        place = found.start(1) + 1 if is_stray else found.end()
+    return np.array(spans, np.int64)

@@ -7,7 +7,7 @@ import unicodedata
 
 
 class Kind:
-    """What a cell holds. fortran/table/decimals.f90 uses these values.
+    """What a cell holds.
 
     Not an IntEnum, because NumPy would widen a whole array of bytes to compare it with one.
     """

@@ -15,3 +15,4 @@ class Reading(NamedTuple):
     sheet: str | None = None
     nodata: Sequence[str] = ()
     skip_bad_lines: bool = False
+    classes: Sequence[int] | None = None

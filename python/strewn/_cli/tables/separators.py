@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from strewn._base.errors import InputError
 
-from .cells import Cells, Text
-from .numbers import is_number
+from .cells import TextCells
+from .numbers import is_number, is_word
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # the earlier wins a tie
 SAMPLE_BYTES = 4096
@@ -21,6 +21,7 @@ class Trial(NamedTuple):
     rows: int
     numbers: int
     merged: int  # cells that hold several numbers
+    width: int = 0
 
 
 def read_separator(given: str) -> str:
@@ -31,7 +32,7 @@ def read_separator(given: str) -> str:
     return separator
 
 
-def find_separator(data: Text) -> str:
+def find_separator(data: bytes) -> str:
     """The one that leaves the most of the text in numbers."""
     sample = _middle(data)
     trials = {separator: _try(sample, separator) for separator in SEPARATORS if separator.encode() in sample}
@@ -42,13 +43,25 @@ def find_separator(data: Text) -> str:
     # Labels hold spaces, so blanks are the separator only where the other reading is plainly poor.
     marked, spaced = trials[best], _try(sample, " ")
     poor = marked.numbers < 2 * marked.rows or marked.merged or (best == "\t" and spaced.rows > marked.rows)
-    return " " if poor and spaced.covered >= marked.covered and spaced != marked else best
+    if poor and spaced.covered >= marked.covered and spaced != marked:
+        return best if best != "\t" and _is_shown(data, sample, best, marked.width) else " "
+    return best
 
 
-def _middle(data: Text) -> bytes:
+def _is_shown(data: bytes, sample: bytes, separator: str, width: int) -> bool:
+    """By a header that it splits as it does the data, or by standing between a word and a digit, or two decimals."""
+    top = TextCells(data[:SAMPLE_BYTES], separator)
+    if any(len(row) == width > 2 and all(map(is_word, row)) for row in map(top.row, range(min(len(top), 30)))):
+        return True
+    lines, mark = sample.decode(errors="replace").splitlines(), re.escape(separator)
+    joins = (word for line in lines for word in line.split() if re.search(rf"\d{mark}\S|\S{mark}\d", word))
+    return sum(not is_number(word) for word in joins) >= len(lines) - 2 > 2
+
+
+def _middle(data: bytes) -> bytes:
     """Whole lines, well clear of any title."""
     if len(data) <= SAMPLE_BYTES:
-        return data[:]
+        return data
     start = (len(data) - SAMPLE_BYTES) * 2 // 3
     ending = b"\n" if data.find(b"\n", start, start + LONGEST_LINE) >= 0 else b"\r"
     start = data.rfind(ending, 0, start) + 1
@@ -57,7 +70,7 @@ def _middle(data: Text) -> bytes:
 
 
 def _try(sample: bytes, separator: str) -> Trial:
-    cells = Cells(sample, separator)
+    cells = TextCells(sample, separator)
     covered: Counter[int] = Counter()
     by_width: dict[int, list[list[str]]] = {}
     for row in map(cells.row, range(len(cells))):
@@ -71,4 +84,4 @@ def _try(sample: bytes, separator: str) -> Trial:
     # Between commas, "5 200" is likelier the halves of 1,5 and 200,5 than a number.
     suspects = (re.split(r"[ \t]+", cell) for cell in texts if separator == "," or not is_number(cell))
     merged = sum(len(parts) > 1 and all(map(is_number, parts)) for parts in suspects)
-    return Trial(size, len(by_width[width]), sum(map(is_number, texts)), merged)
+    return Trial(size, len(by_width[width]), sum(map(is_number, texts)), merged, width)

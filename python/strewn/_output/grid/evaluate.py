@@ -11,7 +11,6 @@ from strewn._base.errors import InputError, each_warning_once, warn
 from strewn._base.memory import require_memory
 from strewn._base.progress import Progress
 from strewn._base.types import Floats
-from strewn._data.labels import in_crs
 from strewn._output.dask import chunk_slices, lazy_blocks
 from strewn._output.view import View
 
@@ -35,6 +34,7 @@ class Gridded(NamedTuple):
     crs: Any = None
     dates: tuple[int, ...] = ()  # the axes that are in days
     falling: tuple[int, ...] = ()  # those to be shown the other way round, as a raster had them
+    in_degrees: bool = False  # known otherwise than by the sphere or the system
 
     @property
     def coordinates(self) -> list[Any]:
@@ -60,52 +60,53 @@ def evaluate_grid(
     std: bool = False,
     covariates: Any = None,
     crs: Any = None,
+    nodes: list[Floats] | None = None,
 ) -> Gridded:
+    """Any ``nodes`` along each axis stand for the shape, spacing and region."""
     with each_warning_once():
-        grid, fields = _empty_grid(
-            view, shape, spacing, region, read_covariates(covariates, view.data, view.names), crs
-        )
-        on_globe = grid.crs or ("EPSG:4326" if view.on_sphere else None)
-        kept = read_mask(in_crs(mask, on_globe, bending=True), view.data.sites, on_sphere=view.on_sphere)
+        fields = read_covariates(covariates, view.data, view.names)
+        crs = _system(view, crs, [each for each in fields if isinstance(each, Raster)])
+        fields = [x.for_points_in(crs, on_sphere=view.on_sphere) if isinstance(x, Raster) else x for x in fields]
+        rasters = [each for each in fields if isinstance(each, Raster)]
+        grid = Gridded(view.names, nodes or [], None, view.on_sphere, crs, view.data.labels.dates)
+        if nodes is None:
+            grid = _lay_out(grid, view, shape, spacing, region, [each for each in rasters if each.asked_in is None])
+        else:
+            warn_if_far(nodes, view, "the raster")
+        sample = list(np.meshgrid(*(axis[:: 1 + len(axis) // 200] for axis in grid.axes), sparse=True))
+        if any(each.misses(sample) for each in rasters):
+            raise InputError("a covariate's raster lies outside the grid; is it in the same coordinates as the sites?")
+        kept = read_mask(mask, view.data.sites, on_sphere=view.on_sphere, crs=crs)
         if kept is not None and kept.misses(grid.axes):
             warn("the mask lies outside the grid, so every node is NaN; is it in the same coordinates as the sites?")
         return grid._replace(layers=_layers(view, Recipe(grid.axes, kept, std, fields), chunks))
 
 
-def _empty_grid(
-    view: View, shape: Any, spacing: Any, region: Any, fields: list[float | Raster], crs: Any
-) -> tuple[Gridded, list[float | Raster]]:
-    labels, on_sphere = view.data.labels, view.on_sphere
-    own = read_crs(labels.crs)
-    if crs is not None and own is not None and not same_crs(crs, own):
-        warn(f"the sites were in {own.name}, and crs= labels the grid {crs.name} without converting it; refit in that")
-    known = (each.crs for each in fields if isinstance(each, Raster) and each.crs is not None)
-    crs = (
-        crs or own or next((each if each.is_geographic or not on_sphere else each.geodetic_crs for each in known), None)
-    )
-    fields = [each.for_points_in(crs, on_sphere=on_sphere) if isinstance(each, Raster) else each for each in fields]
-    like = next((each for each in fields if isinstance(each, Raster) and each.asked_in is None), None)
-    box, is_asked = view.default_region().copy(), region is not None
-    if labels.dates:
-        region, spacing = (
-            region if region is None else with_dates_as_days(region, "region")[0],
-            durations_as_days(spacing),
+def _system(view: View, given: Any, rasters: list[Raster]) -> Any:
+    own = read_crs(view.data.labels.crs)
+    if given and own and not same_crs(given, own):
+        warn(
+            f"the sites were in {own.name}, and crs= labels the grid {given.name} without converting it; refit in that"
         )
-    if like is not None:
-        box[:, : len(like.axes)] = np.array([axis[[0, -1]] for axis in like.axes]).T
-    grid = Gridded(
-        view.names, lay_out(box, shape, spacing, region, on_sphere=on_sphere), None, on_sphere, crs, labels.dates
-    )
-    if like is not None and shape is None and spacing is None and region is None:
-        names = (*map(str, like.array.dims[::-1]), *grid.names[len(like.axes) :])
-        grid = grid._replace(names=names, axes=like.axes + grid.axes[len(like.axes) :], falling=like.falling)
-    if is_asked or like is not None:
-        warn_if_far(grid.axes, view, "region" if is_asked else "the raster")
-    sample = np.meshgrid(*(axis[:: 1 + len(axis) // 200] for axis in grid.axes), sparse=True)
-    for each in fields:
-        if isinstance(each, Raster) and each.misses(list(sample)):
-            raise InputError("a covariate's raster lies outside the grid; is it in the same coordinates as the sites?")
-    return grid, fields
+    theirs = next((raster.crs for raster in rasters if raster.crs), None)
+    return given or own or (theirs.geodetic_crs if theirs and view.on_sphere else theirs)
+
+
+def _lay_out(grid: Gridded, view: View, shape: Any, spacing: Any, region: Any, rasters: list[Raster]) -> Gridded:
+    """By default, on the nodes of the first raster."""
+    box, like = view.default_region().copy(), rasters[0].axes if rasters else []
+    if grid.dates:
+        region = region if region is None else with_dates_as_days(region, "region")[0]
+        spacing = durations_as_days(spacing)
+    for number, axis in enumerate(like):
+        box[:, number] = axis[[0, -1]]
+    grid = grid._replace(axes=lay_out(box, shape, spacing, region, on_sphere=view.on_sphere))
+    if like and shape is None and spacing is None and region is None:
+        names = (*map(str, rasters[0].array.dims[::-1]), *grid.names[len(like) :])
+        grid = grid._replace(names=names, axes=like + grid.axes[len(like) :], falling=rasters[0].falling)
+    if like or region is not None:
+        warn_if_far(grid.axes, view, "the raster" if region is None else "region")
+    return grid
 
 
 def _layers(view: View, recipe: Recipe, chunks: Any) -> Any:

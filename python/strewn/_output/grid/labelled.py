@@ -1,36 +1,44 @@
 """Grids as xarray objects, described by the CF conventions."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from strewn._base.extras import need
+from strewn._data.labels import LATITUDE, LONGITUDE
 
 from .evaluate import Gridded
 
-_LONGITUDE = {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
-_LATITUDE = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
-
 
 def _axis_attributes(grid: Gridded) -> list[dict[str, str]]:
-    crs = grid.crs
     found = [{"axis": letter} for letter in "XYZ"[: len(grid.axes)]]
     if len(found) > 1:
-        if grid.on_sphere or (crs is not None and crs.is_geographic):
-            found[:2] = dict(_LONGITUDE), dict(_LATITUDE)
-        else:
-            # GDAL places a grid only if its axes have these standard names.
-            for attributes, letter in zip(found, "xy", strict=False):
-                attributes["standard_name"] = f"projection_{letter}_coordinate"
-                if crs is not None:
-                    metres = crs.axis_info[0].unit_conversion_factor
-                    attributes["units"] = "m" if metres == 1 else f"{metres!r} m"
+        is_latitude_first = LATITUDE.fullmatch(grid.names[0]) and LONGITUDE.fullmatch(grid.names[1])  # in a formula
+        found[:2] = _horizontal(grid)[:: -1 if is_latitude_first else 1]
     return [{"axis": "T"} if axis in grid.dates else each for axis, each in enumerate(found)]
+
+
+def _horizontal(grid: Gridded) -> list[dict[str, str]]:
+    """GDAL places a grid only if its axes have standard names."""
+    crs = grid.crs
+    names, units = ["projection_x_coordinate", "projection_y_coordinate"], ["1", "1"]
+    factor = crs.axis_info[0].unit_conversion_factor if crs and crs.axis_info else 1  # to metres or radians
+    if grid.on_sphere or (crs and crs.is_geographic):
+        names, units = ["longitude", "latitude"], ["degrees_east", "degrees_north"]
+        if crs and crs.is_geographic and crs.is_derived:  # as by a rotated pole
+            names, units = ["grid_longitude", "grid_latitude"], ["degrees"] * 2
+        if crs and crs.is_geographic and not math.isclose(math.degrees(factor), 1):
+            units = [f"{math.degrees(factor):.12g} degrees"] * 2
+    elif crs:
+        units = ["m" if factor == 1 else f"{factor!r} m"] * 2
+    return [{"standard_name": name, "units": unit, "axis": x} for name, unit, x in zip(names, units, "XY", strict=True)]
 
 
 def label(grid: Gridded) -> list[Any]:
     """A DataArray for each layer."""
     xarray, crs = need("xarray", "a labelled grid"), grid.crs
+    grid = grid._replace(names=tuple(name.replace("/", "_") for name in grid.names))  # which NetCDF forbids
     coords: dict[str, Any] = {
         name: xarray.Variable(name, axis, attributes, {"_FillValue": None})
         for name, axis, attributes in zip(grid.names, grid.coordinates, _axis_attributes(grid), strict=True)

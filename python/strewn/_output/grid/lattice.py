@@ -51,6 +51,16 @@ def lay_out(default_region: Floats, shape: Any, spacing: Any, region: Any, *, on
     return [np.linspace(*ends, count) for *ends, count in zip(low, high, counts, strict=True)]  # type: ignore[call-overload]
 
 
+def nodes_within(axes: list[Floats], region: Any) -> list[Floats]:
+    if region is None:
+        return axes
+    ends = _read_region(region, len(axes)).T
+    kept = [axis[(low <= axis) & (axis <= high)] for axis, (low, high) in zip(axes, ends, strict=True)]
+    if not all(map(len, kept)):
+        raise InputError("region holds none of the raster's cells")
+    return kept
+
+
 def _unlike(extent: Floats) -> bool:
     return bool(extent.max() > SQUARE_CELLS_UP_TO * extent.min(initial=np.inf, where=extent > 0))
 

@@ -1,7 +1,7 @@
 """Which nodes of a grid to keep: those in the sites' hull, near a site, or in a polygon."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,16 @@ from strewn._base.errors import InputError, warn
 from strewn._base.threads import map_ranges
 from strewn._base.types import Bools, Floats
 from strewn._data.globe import unit_vectors
+from strewn._data.labels import crs_of
+from strewn._data.observations import bounding_box
 from strewn._data.polygons import Region, read_parts
 
+from .crs import read_crs, same_crs, transformer
 from .lattice import node_points
 
 EDGE = 1e-9  # of the outline's size: a node this near the edge is inside
 TABLE_ENTRIES = 1 << 20  # in the temporary tables of nodes against facets
+_PIECES = 100  # into which an edge as long as its polygon is cut
 
 
 class Mask:
@@ -29,7 +33,16 @@ class Mask:
         return False
 
 
-def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
+class Placed(NamedTuple):
+    """Polygons with their reference system. One that ``is_guess`` gives way if they lie over the sites as they are."""
+
+    shapes: Any
+    crs: Any
+    is_guess: bool = False
+
+
+def read_mask(mask: Any, sites: Floats, *, on_sphere: bool, crs: Any = None) -> Mask | None:
+    """``crs`` is the sites'."""
     if mask is None:
         return None
     if isinstance(mask, str):
@@ -43,10 +56,32 @@ def read_mask(mask: Any, sites: Floats, *, on_sphere: bool) -> Mask | None:
         return Near(sites, distance, on_sphere)
     if sites.shape[1] < 2:
         raise InputError("a polygon cannot mask a grid of one dimension")
-    polygons = read_parts(mask, "mask")
-    if on_sphere:
+    shapes, own, is_guess = mask if isinstance(mask, Placed) else Placed(mask, crs_of(mask))
+    polygons = read_parts(shapes, "mask")
+    if (
+        own
+        and (crs or on_sphere)
+        and not (is_guess and not Within(polygons, on_sphere).misses(list(bounding_box(sites).T)))
+    ):
+        polygons = _converted(polygons, read_crs(own), crs or read_crs("EPSG:4326"))
+    if on_sphere and polygons:
         _warn_of_the_seam(np.hstack([[each.vertices[:, 0], each.ends[:, 0]] for each in polygons]))
     return Within(polygons, on_sphere)
+
+
+def _converted(polygons: list[Region], source: Any, target: Any) -> list[Region]:
+    """Long edges are cut up first, since they bend."""
+    if same_crs(source, target):
+        return polygons
+    convert, converted = transformer(source, target).transform, []
+    for polygon in polygons:
+        steps = polygon.ends - polygon.vertices
+        places = np.cumsum([0, *np.ceil(_PIECES * np.hypot(*steps.T) / polygon.size).astype(int)])
+        edge, share = np.divmod(np.interp(np.arange(places[-1]), places, np.arange(len(places))), 1)
+        vertices = polygon.vertices[edge.astype(int)] + share[:, None] * steps[edge.astype(int)]
+        if np.isfinite(vertices := np.column_stack(convert(*vertices.T))).all():
+            converted.append(Region(vertices, places[polygon.ring_starts]))
+    return converted
 
 
 def _warn_of_the_seam(longitudes: Floats) -> None:
@@ -81,6 +116,9 @@ class Near(Mask):
         points = unit_vectors(node_points(axes)) if self.on_sphere else node_points(axes)
         return np.isfinite(self.tree.query(points, distance_upper_bound=self.distance * (1 + EDGE))[0])
 
+    def misses(self, axes: list[Floats]) -> bool:
+        return not self.on_sphere and _are_apart(bounding_box(self.sites), axes, 2 * self.distance)
+
 
 @dataclass(frozen=True, eq=False)
 class Hull(Mask):
@@ -105,6 +143,9 @@ class Hull(Mask):
 
         return np.concatenate(map_ranges(keep, len(rows), TABLE_ENTRIES // len(slope), 1)).ravel()
 
+    def misses(self, axes: list[Floats]) -> bool:
+        return _are_apart(self.centre + np.outer([-0.51, 0.51], self.size), axes)
+
 
 @dataclass(frozen=True, eq=False)
 class Cone(Mask):
@@ -118,6 +159,12 @@ class Cone(Mask):
         for normal in self.normals:
             kept &= points @ normal <= EDGE
         return kept
+
+
+def _are_apart(box: Floats, axes: list[Floats], margin: float = 0.0) -> bool:
+    return any(
+        axis[-1] < low - margin or axis[0] > high + margin for axis, (low, high) in zip(axes, box.T, strict=False)
+    )
 
 
 def _facets(points: Floats) -> Floats:
@@ -161,9 +208,8 @@ class Within(Mask):
         return np.tile(kept.ravel(), len(z[0]) if z else 1)
 
     def misses(self, axes: list[Floats]) -> bool:
-        boxes = [np.array([axes[0][[0, -1]] + turn, axes[1][[0, -1]]]).T for turn in self._turns]
-        pairs = ((box, polygon.bounds) for box in boxes for polygon in self.polygons)
-        return not any((one[0] <= other[1]).all() and (other[0] <= one[1]).all() for one, other in pairs)
+        turned = ([axes[0] + turn, axes[1]] for turn in self._turns)
+        return all(_are_apart(polygon.bounds, each, polygon.slack) for each in turned for polygon in self.polygons)
 
     @property
     def _turns(self) -> tuple[int, ...]:

@@ -1,9 +1,10 @@
 """Pickles made by strewn 0.1 name its private modules. Stand-ins under those names let them load."""
 
 import sys
+from functools import partial
 from types import ModuleType
 
-from strewn._base.tags import KINDS
+from .tags import kind_of
 
 #: Each old module's classes, by their tags.
 OLD_NAMES = {
@@ -36,9 +37,14 @@ OLD_NAMES = {
 
 
 def install() -> None:
-    """Once every tagged class has been imported."""
     for path, classes in OLD_NAMES.items():
         for name in f"strewn.{path.partition('.')[0]}", f"strewn.{path}":
             module = sys.modules.setdefault(name, ModuleType(name))
             module.__path__ = []  # so that it may have submodules
-        vars(module).update({old: KINDS[tag] for old, tag in classes.items()})
+        vars(module)["__getattr__"] = partial(_find, classes)
+
+
+def _find(classes: dict[str, str], name: str) -> type:
+    if name not in classes:
+        raise AttributeError(name)
+    return kind_of(classes[name])

@@ -1,2 +1,0 @@
-numerics += files('characters.f90', 'fields.f90', 'decimals.f90')
-bindings += files('../bindings/table.f90')
