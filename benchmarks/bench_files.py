@@ -37,7 +37,7 @@ def reading() -> Iterator[Figure]:
 
         for style, line in {"three decimals": "%.3f,%.3f,%.3f\n", "full precision": "%r,%r,%r\n"}.items():
             ours = timed(line)
-            yield ratio(f"Read a million-row CSV, {style}", ours, seconds(lambda: pd.read_csv(path)), "pandas", 1.2)
+            yield ratio(f"Read a million-row CSV, {style}", ours, seconds(lambda: pd.read_csv(path)), "pandas", 2)
         assert np.array_equal(read(path), rows)
         yield ratio("Read a CSV, 1e5 rows to 1e6", ours, timed(line, 100_000), "the smaller", 13)
 

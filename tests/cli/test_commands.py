@@ -11,7 +11,7 @@ import pytest
 import strewn
 from samples import cobar, read_csv, scattered
 from strewn._cli.compare import deal_folds
-from strewn._cli.inputs import Measurements
+from strewn._cli.measurements import Measurements
 from strewn._cli.methods import METHODS
 
 
@@ -128,7 +128,7 @@ def test_compare_goes_on_when_a_method_fails(strewn_command):
 
 def test_folds_keep_replicates_and_blocks_whole():
     sites = np.tile(scattered(200)[0], (2, 1))
-    data = Measurements(["x", "y"], "z", sites, sites[:, 0], None)
+    data = Measurements(["x", "y"], ["z"], sites, sites[:, 0])
     fold = deal_folds(data, 5, None, 0)[0]
     assert (fold[:200] == fold[200:]).all() and np.bincount(fold).tolist() == [80] * 5
     assert (fold != deal_folds(data, 5, None, 1)[0]).any()

@@ -2,21 +2,41 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strewn._cli.tables.cells import Cells
+from strewn._base.extras import MissingExtraError
+from strewn._cli.tables import decimals
+from strewn._cli.tables.cells import TextCells
 from strewn._cli.tables.numbers import Kind, read_cell
 
 
-def scan(texts, **options):
-    cells = Cells("\n".join(f"{text};" for text in texts).encode(), ";")
-    return cells.numbers(np.arange(len(cells)), 0, **options)
+def column(texts):
+    cells = TextCells("\n".join(f"{text};" for text in texts).encode(), ";")
+    return cells, np.arange(len(cells))
 
 
+def scan(texts):
+    cells, rows = column(texts)
+    return cells.numbers(rows, 0)
+
+
+def in_bulk(texts, many):
+    cells, rows = column(texts)
+    starts, following = cells._spans(rows, 0)
+    return decimals.read_plain(cells._bytes, starts, following - 1, many=many)
+
+
+def lacking(name, purpose):
+    raise MissingExtraError(name)
+
+
+@pytest.mark.parametrize("library", ["pyarrow", "numpy"])
 @pytest.mark.parametrize("form", ["%r", "%.18e", "%.6f", "%.30e", "%.15G"])
-def test_fortran_rounds_exactly_as_python_does(form):
+def test_bulk_reading_rounds_exactly_as_python_does(form, library, monkeypatch):
+    if library == "numpy":
+        monkeypatch.setattr(decimals, "need", lacking)
     random = np.random.default_rng(0)
     numbers = random.standard_normal(20_000) * 10.0 ** random.integers(-40, 40, 20_000)
     texts = [form % number for number in numbers.tolist()]
-    values, kinds = scan(texts, plain_only=True)
+    values, kinds = in_bulk(texts, many=True)
     read = kinds >= Kind.WHOLE
     assert read.mean() > 0.99
     np.testing.assert_array_equal(values[read], np.array(texts, float)[read])
@@ -29,11 +49,14 @@ def test_halfway_cases_and_extremes():
 
 
 @given(st.lists(st.text("0123456789.,+-eD ", max_size=8), min_size=50, max_size=50))
-def test_fortran_and_python_agree_on_what_is_a_number(texts):
+def test_bulk_and_single_reading_agree_on_what_is_a_number(texts):
     values, kinds = scan(texts)
     expected = [read_cell(text.strip()) for text in texts]
     assert kinds.tolist() == [kind for kind, _ in expected]
     np.testing.assert_array_equal(values, [value for _, value in expected])
+    for text, (kind, value) in zip(texts, expected, strict=True):  # pyarrow takes a column only if all are numbers
+        found, said = in_bulk([text], many=True)
+        assert said[0] == Kind.TEXT or (said[0] == kind and np.array_equal(found, [value], equal_nan=True)), text
 
 
 @pytest.mark.parametrize(
@@ -72,5 +95,5 @@ def test_near_misses_are_not_numbers(text):
     ],
 )
 def test_quotes_and_line_ends(text, rows):
-    cells = Cells(text.encode(), ",")
+    cells = TextCells(text.encode(), ",")
     assert [cells.row(row) for row in range(len(cells))] == rows

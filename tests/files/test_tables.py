@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import strewn
 from samples import DATA, cobar
-from strewn._cli.tables import Reading, Table, cells, choose_columns, read_columns, read_table, sources
+from strewn._cli.tables import Reading, cells, choose_columns, open_table, read_columns, read_table, sources
 
 CLEAN = np.column_stack(cobar())
 TEXT = (DATA / "cobar.csv").read_text()
@@ -21,7 +21,7 @@ LABELLED = FRAME.assign(pit=[f'Höhe {i}, "Süd"' + "\nshaft" * (i == 3) for i i
 
 
 def read(content, columns=None, **options):
-    table = Table(content.encode() if isinstance(content, str) else content, Reading(**options))
+    table = open_table(content.encode() if isinstance(content, str) else content, Reading(**options))
     found = read_columns(table, choose_columns(table, columns, 3), coordinates=2)
     return found.values, found.names, "\n".join(table.notes)
 
@@ -219,7 +219,7 @@ def test_measurements_that_look_like_codes_are_kept():
 
 @pytest.mark.parametrize("way", ["clean", "utf-8-sig", "sep line", "all quoted", "titles", "CRLF and Ctrl-Z", "xlsx"])
 def test_a_file_read_in_pieces(way, tmp_path, monkeypatch):
-    for module, size in ((cells, "PIECE_BYTES"), (cells, "ROWS_PER_TASK"), (sources, "PIECE_BYTES")):
+    for module, size in ((cells, "PIECE_BYTES"), (cells, "ROWS_PER_TASK"), (sources, "INFLATED_PIECE")):
         monkeypatch.setattr(module, size, 7)
     (path := tmp_path / "table").write_bytes(NAMED[way].encode() if isinstance(NAMED[way], str) else NAMED[way])
     table = read_table(str(path), Reading())

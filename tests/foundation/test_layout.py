@@ -47,7 +47,8 @@ def test_a_layer_imports_only_from_those_below():
 
 
 def test_no_model_imports_another():
-    assert not [(a, b) for a, b in EDGES if a[0] == b[0] == "_models" and len(b) > 2 and a[1] != b[1]]
+    inner = [(a, b) for a, b in EDGES if a[0] == b[0] == "_models" and a[1] != "public"]
+    assert not [(a, b) for a, b in inner if len(b) > 2 and a[1] != b[1]]
 
 
 def test_nothing_outside_the_models_knows_their_private_names():

@@ -14,8 +14,8 @@ from pathlib import Path
 def replacing(path: str | os.PathLike[str], *, folder: bool = False, sidecars: Sequence[str] = ()) -> Iterator[Path]:
     """Give a draft path to write, which takes the place of ``path`` if the block succeeds.
 
-    With ``folder`` the draft is a directory, such as a Zarr store. ``sidecars`` are the endings, after the stem, of files
-    that belong with it: each is replaced by the draft's own, or else removed.
+    With ``folder`` the draft is a directory, such as a Zarr store. ``sidecars`` are the endings, after the stem, of
+    files that belong with it: each is replaced by the draft's own, or else removed.
     """
     given = Path(path).expanduser()
     if given.is_dir() and not folder:

@@ -173,10 +173,7 @@ def _add_grid(parser: argparse.ArgumentParser) -> None:
     add("--values", type=_names, metavar="A,B,C", help="a layer for each of these columns")
     add("--by", metavar="COLUMN", help="a layer for each value of this column, such as a date")
     add("--region", type=_numbers(float), metavar="W,E,S,N", help="x_min, x_max, y_min, y_max of the nodes")
-    add(
-        "--mask",
-        help="hull, a distance from the nearest site, or a file of polygons (GeoJSON, GeoPackage, shapefile, or x and y)",
-    )
+    add("--mask", help="hull, a distance from the nearest site, or polygons (GeoJSON, GeoPackage, shapefile or text)")
     add("--std", action="store_true", help="write standard errors too")
     add("--contours", metavar="FILE", help="write contour lines, to .geojson, .gpkg or .shp")
     levels = _typed(_levels, f"a count of up to {MOST_LEVELS}, or the levels")

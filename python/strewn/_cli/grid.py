@@ -106,9 +106,8 @@ def _check_request(options: argparse.Namespace, form: Format, data: Measurements
     """Find the faults that need no fit."""
     d, box, crs = len(data.coordinates), bounding_box(data.sites), data.systems.target
     if d != 2 and (form.raster or options.contours):
-        hint = f"; if {data.coordinates[-1]} is known from a raster, use --covariate {data.coordinates[-1]}=RASTER" * (
-            d > 2
-        )
+        last = data.coordinates[-1]
+        hint = f"; if {last} is known from a raster, use --covariate {last}=RASTER" if d > 2 else ""
         kind, remedy = (f"{form.name} holds", "; write .nc or .csv") if form.raster else ("--contours takes", "")
         raise InputError(f"{kind} two coordinates, not {d}{remedy}{hint}")
     if crs is not None:
@@ -161,10 +160,8 @@ def _describe(grid: Gridded, data: Measurements) -> str:
     for name, values, measured in zip(data.names, *by_name, strict=True):
         lines.append(f"  {name}: {np.nanmin(values):.6g} to {np.nanmax(values):.6g}")
         if np.nanmin(measured) >= 0 and np.nanmin(values) < -1e-6 * np.nanmax(measured):
-            remedy = "log" if np.nanmin(measured) > 0 else "sqrt"
-            lines.append(
-                f"  note: {np.sum(values < 0):,} nodes are negative, though no {name} is; --transform {remedy} prevents that"
-            )
+            remedy = f"--transform {'log' if np.nanmin(measured) > 0 else 'sqrt'} prevents that"
+            lines.append(f"  note: {np.sum(values < 0):,} nodes are negative, though no {name} is; {remedy}")
     if empty:
         lines.append(f"  {empty:,} nodes ({empty / grid.layers[0].size:.0%}) are masked or outside the method's window")
     return "\n".join(lines)

@@ -76,22 +76,14 @@ def assign_roles(table: Table, options: argparse.Namespace, covariates: list[str
         chosen = [*table.points, *choose_columns(table, options.columns, 1)]
     else:
         chosen = choose_columns(table, options.columns, 2 if values else 3, spoken_for=further + values)
-    coordinates, values = (
-        ([each for each in chosen if each not in values], values) if values else (chosen[:-1], chosen[-1:])
-    )
+    values = values or chosen[-1:]
+    coordinates = [column for column in chosen if column not in values]
     if not coordinates:
         raise InputError("--columns takes the coordinates and then the value, such as x,y,depth")
     everything = [*coordinates, *values, *further]
     if twice := [column for column in everything if everything.count(column) > 1]:
-        role = (
-            "weights"
-            if twice[0] in weights
-            else "layers"
-            if twice[0] in by
-            else "covariate"
-            if twice[0] in further
-            else "value"
-        )
+        others = {"weights": weights, "layers": by, "covariate": own.values(), "value": values}
+        role = next(role for role, columns in others.items() if twice[0] in columns)
         raise InputError(f"{table.label(twice[0])} cannot be the {role} as well; choose the others with --columns")
     if is_placed and len(coordinates) > 1:
         put_x_first(table, coordinates)
@@ -99,7 +91,7 @@ def assign_roles(table: Table, options: argparse.Namespace, covariates: list[str
 
 
 def read_measurements(options: argparse.Namespace, rasters: dict[str, RasterFile], implied: Any = None) -> Measurements:
-    """``rasters`` are the covariates'. The fit is in the ``implied`` system, or else the first of theirs, unless told."""
+    """``rasters`` are the covariates'. By default the fit is in the ``implied`` system, or else in theirs."""
     stated = Systems(read_crs(options.from_crs), read_crs(options.crs))
     implied = implied or next((raster.crs for raster in rasters.values() if raster.crs), None)
     with about(options.file):

@@ -1,10 +1,10 @@
 """The models that the command line offers."""
 
 import argparse
+import importlib
 import re
 from typing import Any
 
-import strewn
 from strewn._base.errors import InputError
 
 METHODS = {
@@ -27,7 +27,7 @@ def method_name(text: str) -> str:
 
 def new_model(method: str, options: argparse.Namespace, *, strict: bool) -> Any:
     """With ``strict``, an option that the method lacks is an error; without, it is not passed."""
-    model = getattr(strewn, METHODS[method])()
+    model = getattr(importlib.import_module("strewn._models.public"), METHODS[method])()  # not before --help answers
     given = {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
     if method == "shepard" and given.get("smoothing") == 0:
         del given["smoothing"]  # it interpolates anyway

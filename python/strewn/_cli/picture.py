@@ -44,14 +44,13 @@ def draw(product: Product, levels: Any, path: Path, notes: list[str]) -> None:
         grid = product.grid._replace(
             names=tuple(data.coordinates), axes=axes, layers=layers[..., j], in_degrees=data.in_degrees
         )
-        ax, dots = (
-            figure.add_subplot(down, across, place),
-            Dots(data.sites, data.values.reshape(len(data.sites), -1)[:, j]),
-        )
+        ax = figure.add_subplot(down, across, place)
+        dots = Dots(data.sites, data.values.reshape(len(data.sites), -1)[:, j])
         if len(axes) == 1:
             draw_curve(ax, grid, dots, names[j])
         else:
-            style = {} if std or levels is None or np.shape(levels) == (1,) else {"levels": levels}
-            style |= {"extend": "both"} if np.ndim(style.get("levels")) else {}
+            style: dict[str, Any] = {}
+            if not (std or levels is None or np.shape(levels) == (1,)):
+                style = {"levels": levels, "extend": "both" if np.ndim(levels) else "neither"}
             draw_map(ax, grid, bool(std), dots, f"standard error of {names[j]}" if std else names[j], **style)
     figure.savefig(path, dpi=150, bbox_inches="tight")

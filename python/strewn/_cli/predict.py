@@ -71,10 +71,8 @@ def _read_points(options: argparse.Namespace, view: ModelView, notes: dict[str, 
     """A row that lacks a number is kept, so that the output lines up with the input."""
     labels, d, c = view.data.labels, len(view.names), view.data.covariates.shape[1]
     usual = _names(notes, "coordinates", d) or list(labels.columns or view.names)
-    covariates, rasters = (
-        _names(notes, "covariates", c) or list(labels.covariates or ()),
-        open_covariates(options.covariate),
-    )
+    covariates = _names(notes, "covariates", c) or list(labels.covariates or ())
+    rasters = open_covariates(options.covariate)
     if unknown := rasters.keys() - set(covariates):
         raise InputError(f"the model has no covariate called {min(unknown)!r}")
     with about(options.file):

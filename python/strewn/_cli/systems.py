@@ -43,7 +43,7 @@ def put_x_first(table: Table, chosen: list[int]) -> None:
 
 
 def settle_systems(table: Table, chosen: list[int], sites: Floats, stated: Systems, implied: Any) -> Systems:
-    """``stated`` is by --from-crs and --crs. ``implied`` is that of a raster or a model, into which the sites must go."""
+    """``stated`` is by --from-crs and --crs. ``implied`` is a raster's or a model's, and the sites go into it."""
     if sites.shape[1] < 2:
         if stated.source or stated.target:
             raise InputError("--crs needs two coordinates")

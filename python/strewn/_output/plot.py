@@ -18,6 +18,19 @@ MOST_NODES_DRAWN = 1000  # along an axis
 TRUE_SHAPE_UP_TO = 10.0  # axes more unlike than this are stretched to fill the frame
 
 
+class Dots(NamedTuple):
+    """One response's measurements; NaN where it has none."""
+
+    sites: Floats
+    values: Floats
+
+    def thinned(self) -> "Dots":
+        shown = np.flatnonzero(np.isfinite(self.values))
+        if len(shown) > MOST_SITES_DRAWN:
+            shown = np.random.default_rng(0).choice(shown, MOST_SITES_DRAWN, replace=False)
+        return Dots(self.sites[shown], self.values[shown])
+
+
 def _new_axes() -> Any:
     return need("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
 
@@ -42,11 +55,11 @@ def plot_model(
     grid = evaluate_grid(view, **lattice, std=std)
     grid = grid._replace(layers=grid.layers[pick])
     ax = _new_axes() if ax is None else ax
-    points = view.data.sites if sites else None
+    dots = Dots(view.data.sites, view.measured[:, response]) if sites else None
     if len(grid.axes) == 1:
-        draw_curve(ax, grid, points, view.measured[:, response], "value", **style)
+        draw_curve(ax, grid, dots, "value", **style)
     else:
-        draw_map(ax, grid, std, points, "standard error" if std else "value", **style)
+        draw_map(ax, grid, std, dots, "standard error" if std else "value", **style)
     return ax
 
 
@@ -65,17 +78,11 @@ def _in_plot_units(axis: Any, days: Floats, is_date: bool) -> Floats:
     return axis.convert_units(as_dates(days))
 
 
-def _thinned(count: int) -> Any:
-    if count <= MOST_SITES_DRAWN:
-        return slice(None)
-    return np.random.default_rng(0).choice(count, MOST_SITES_DRAWN, replace=False)
-
-
 def _dot_area(count: int) -> float:
-    return float(np.clip(2000 / count, 0.3, 14))
+    return float(np.clip(4000 / count, 0.3, 22))
 
 
-def draw_curve(ax: Any, grid: Gridded, sites: Floats | None, values: Floats, name: str, /, **style: Any) -> None:
+def draw_curve(ax: Any, grid: Gridded, dots: Dots | None, name: str, /, **style: Any) -> None:
     """One response along one axis, with a band of two standard errors if the grid has them."""
     x = _in_plot_units(ax.xaxis, grid.axes[0], bool(grid.dates))
     (line,) = ax.plot(x, grid.layers[0], **style)
@@ -83,22 +90,22 @@ def draw_curve(ax: Any, grid: Gridded, sites: Floats | None, values: Floats, nam
         low, high = grid.layers[0] - 2 * grid.layers[1], grid.layers[0] + 2 * grid.layers[1]
         ax.fill_between(x, low, high, color=line.get_color(), alpha=0.25, lw=0, label="± 2 standard errors")
         ax.legend()
-    if sites is not None:
-        shown = _thinned(len(sites))
-        across = _in_plot_units(ax.xaxis, sites[shown, 0], bool(grid.dates))
-        ax.scatter(across, values[shown], _dot_area(len(sites)), "black", linewidths=0)
+    if dots is not None:
+        sites, values = dots.thinned()
+        across = _in_plot_units(ax.xaxis, sites[:, 0], bool(grid.dates))
+        ax.scatter(across, values, _dot_area(len(sites)), "black", linewidths=0)
     if len(x) > 1:
         ax.set_xlim(*x[[0, -1]])
     _label_axes(ax, grid.names[0], name)
 
 
-def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str, /, **style: Any) -> None:
+def draw_map(ax: Any, grid: Gridded, std: bool, dots: Dots | None, name: str, /, **style: Any) -> None:
     """Filled contours of one response's values or standard errors. Of three axes, the thinnest is cut midway."""
     layer, shown = grid.layers[int(std)], list(range(len(grid.axes)))
     if len(shown) == 3:
         cut = next((axis for axis in shown[::-1] if len(grid.axes[axis]) == 1), 2)
         middle = len(grid.axes[cut]) // 2
-        layer, sites = layer.take(middle, axis=2 - cut), None
+        layer, dots = layer.take(middle, axis=2 - cut), None
         place = grid.coordinates[cut][middle]
         text = np.datetime_as_string(place, "auto") if cut in grid.dates else f"{place:.6g}"
         ax.set_title(f"{grid.names[cut]} = {text}", parse_math=False)
@@ -116,19 +123,20 @@ def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str,
     if "colors" not in style:
         defaults["cmap"] = "magma_r" if std else "viridis"
     filled = ax.contourf(x, y, layer, **{**defaults, **style})
-    if not flat:
-        ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
-    if sites is not None:
-        pairs = zip(sides, sites[_thinned(len(sites))].T, strict=True)
-        dots = np.column_stack([_in_plot_units(side, column, dated) for (side, dated), column in pairs])
+    if dots is not None:
+        sites, values = dots.thinned()
+        places = [_in_plot_units(side, column, dated) for (side, dated), column in zip(sides, sites.T, strict=True)]
         if grid.on_sphere:
-            dots[:, 0] = x[0] + (dots[:, 0] - x[0]) % 360
-        rim = 0.4 * (len(dots) < 500)
-        ax.scatter(*dots.T, _dot_area(len(dots)), "black", edgecolors="white", linewidths=rim)
+            places[0] = x[0] + (places[0] - x[0]) % 360
+        _draw_sites(ax, places, None if std else values, filled)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-    ratio = np.ptp(x) / np.ptp(y)
-    if 1 / TRUE_SHAPE_UP_TO <= ratio <= TRUE_SHAPE_UP_TO and not any(dated for _, dated in sides):
-        ax.set_aspect("equal")
+    in_degrees = shown == [0, 1] and (grid.in_degrees or grid.on_sphere or (grid.crs and grid.crs.is_geographic))
+    aspect = 1 / np.cos(np.radians(np.clip(y.mean(), -85, 85))) if in_degrees else 1.0
+    is_true = 1 / TRUE_SHAPE_UP_TO <= np.ptp(x) / np.ptp(y) / aspect <= TRUE_SHAPE_UP_TO
+    if is_true and not any(dated for _, dated in sides):
+        ax.set_aspect(aspect)
+    if not flat:
+        _draw_contours(ax, filled)
     for name_of_axis, axis in ("x", ax.xaxis), ("y", ax.yaxis):
         if hasattr(axis.get_major_formatter(), "set_useOffset"):  # else it is the user's own
             ax.ticklabel_format(axis=name_of_axis, useOffset=False, scilimits=(-4, 8))
@@ -139,6 +147,24 @@ def draw_map(ax: Any, grid: Gridded, std: bool, sites: Floats | None, name: str,
     _label_axes(ax, *(grid.names[axis] for axis in shown))
     # Inset, so that the bar is as tall as the map whatever the map's shape.
     ax.figure.colorbar(filled, cax=ax.inset_axes([1.03, 0, 0.04, 1])).set_label(name, parse_math=False)
+
+
+def _draw_contours(ax: Any, filled: Any) -> None:
+    lines = ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
+    for label in ax.clabel(lines, lines.levels[:: 1 + len(lines.levels) // 10], fontsize=7, fmt="%.8g"):
+        label.set_alpha(1)
+        label.set_path_effects([need("matplotlib.patheffects", "plotting").withStroke(linewidth=1.2, foreground="w")])
+
+
+def _draw_sites(ax: Any, places: list[Floats], values: Floats | None, filled: Any) -> None:
+    """In the map's own colours, so that a site stands out where the surface misses it."""
+    count = len(places[0])
+    if values is None:
+        ax.scatter(*places, 0.6 * _dot_area(count), "black", edgecolors="white", linewidths=0.4 * (count < 500))
+    else:
+        colours = {"c": values, "cmap": filled.cmap, "norm": filled.norm}
+        rim = 0.5 if count < 500 else 0.15
+        ax.scatter(*places, _dot_area(count), **colours, edgecolors="black", linewidths=rim * (count < 5000))
 
 
 def plot_search(ax: Any, df: Floats, score: Floats, chosen_df: float, chosen_score: float, label: str) -> Any:

@@ -39,7 +39,7 @@ _SIGNATURES = {
     rb"RD[XA]\d\n|X\n\x00\x00": "R data",
     rb"ASTM-E57": "an E57 scan",
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a": "a bzip2, xz, 7z, Zstandard or RAR archive",
-    rb"[\x03\x30\x83].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": "a dBASE table, perhaps of a shapefile whose .shp can be read",
+    rb"[\x03\x30\x83].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": "a dBASE table (of a shapefile, give the .shp)",
     rb"(\xef\xbb\xbf)?<\?xml": "XML, such as KML or GPX",
 }
 

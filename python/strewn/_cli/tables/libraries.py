@@ -24,7 +24,7 @@ def read_parquet(raw: bytes) -> Typed:
     arrow, parquet = (need(f"pyarrow{part}", "reading Parquet") for part in ("", ".parquet"))
     with library_errors(PARQUET):
         file = parquet.ParquetFile(arrow.BufferReader(raw))
-        require_memory(30 * file.metadata.num_rows * file.metadata.num_columns, "reading this table", "use --tiles")
+        require_memory(30 * file.metadata.num_rows * file.metadata.num_columns, "reading this table", "split the file")
         return from_arrow(file.read())
 
 
@@ -99,7 +99,7 @@ def _places(shapes: Any) -> Floats:
 def read_lidar(raw: bytes, classes: Sequence[int] | None) -> Typed:
     laspy = need("laspy", "reading LAS and LAZ")
     with library_errors(LIDAR), laspy.open(io.BytesIO(raw)) as file:
-        require_memory(120 * file.header.point_count, "reading these points", "use --tiles")
+        require_memory(120 * file.header.point_count, "reading these points", "split the file")
         typed = from_lidar(file.header, file.read_points(-1), classes)
     if typed.points is None or not len(typed.points):
         raise InputError(f"it has no points{' of those --classes' * bool(classes)}; {typed.notes[0]}")

@@ -26,7 +26,7 @@ def read_bytes(path: str) -> bytes:
     if path == "-":
         return sys.stdin.buffer.read()
     with open(path, "rb") as file:
-        require_memory(3 * os.fstat(file.fileno()).st_size, "reading this table", "use --tiles, or split the file")
+        require_memory(3 * os.fstat(file.fileno()).st_size, "reading this table", "split the file")
         return file.read()
 
 
