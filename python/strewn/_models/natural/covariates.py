@@ -1,4 +1,4 @@
-"""Covariates, by smoothing them beside the values and regressing on what is left (Green and Silverman 1994, 4.3)."""
+"""Covariates, by smoothing them beside the values and regressing on what is left (Green and Silverman 1994)."""
 
 from collections.abc import Callable
 from typing import NamedTuple
