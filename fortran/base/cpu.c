@@ -34,9 +34,14 @@ static int has_level_4(void)
 int strewn_best_vector_level(void)
 {
 #ifdef STREWN_X86_LEVELS
-    __builtin_cpu_init();
-    if (has_level_2() && has_level_3())
-        return has_level_4() ? 4 : 3;
-#endif
+    /* Asking takes tens of microseconds in a virtual machine. */
+    static _Atomic int level;
+    if (!level) {
+        __builtin_cpu_init();
+        level = has_level_2() && has_level_3() ? (has_level_4() ? 4 : 3) : 1;
+    }
+    return level;
+#else
     return 1;
+#endif
 }

@@ -26,16 +26,17 @@ end subroutine sheppack_cells
 !> Evaluates points one by one through the caller's cells, until that has cost more than a tree would.
 !> x, y, z and f are the memory that strided arrays span; with `axis_step`, x holds all the coordinates.
 subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step, y, y_step, z, z_step, axis_step, f, &
-                                  f_step, radii, a, by_term, style, per_axis, corner, side, heads, reversed, next, &
+                                  f_step, radii, a, by_term, degree, per_axis, corner, side, heads, reversed, next, &
                                   rmax, points, width, results, codes, done, status)
   use strewn_kinds, only: wp, i8
-  use strewn_shepard_one_point, only: polynomial_nodes, polynomial_point
+  use strewn_shepard_reaching, only: polynomial_nodes
+  use strewn_shepard_one_point, only: polynomial_point
   use strewn_sheppack_polynomial_fits, only: grid_over, method_qshep2
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, d, m, cells, nx, ny, nz, nf, na
   integer, intent(in) :: n, d, m, cells, nx, ny, nz, nf, na, x_step, y_step, z_step, axis_step, f_step
-  integer, intent(in) :: by_term, style, per_axis, reversed, width
+  integer, intent(in) :: by_term, degree, per_axis, reversed, width
   real(wp), intent(in), target :: x(nx), y(ny), z(nz), f(nf), radii(n), a(na)
   real(wp), intent(in) :: points(d, m), corner(d), side(d), rmax
   integer, intent(in) :: heads(cells), next(n)
@@ -45,11 +46,12 @@ subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step,
   integer(i8) :: spent
   integer :: axis, visited
 
-  nodes%style = style
+  nodes%degree = degree
   nodes%values => f(::f_step)
   nodes%radii => radii
   nodes%coefficients => a
-  nodes%by_term = by_term /= 0
+  nodes%term_step = merge(n, 1, by_term /= 0)
+  nodes%node_step = merge(1, na/n, by_term /= 0)
   do axis = 1, d
     nodes%axes(axis)%at => x(1 + (axis - 1)*axis_step::x_step)
   end do

@@ -72,9 +72,28 @@ contains
       if (status /= status_ok) return
       call find_triplets(design(parts%nnull + 1:, :), truncate, tau, svd, parts)
       if (cancelled(monitor, 0.9_wp)) status = status_cancelled
-      if (status == status_ok .and. parts%info <= 0) call assemble(root, pivots, null_space, design, svd, parts)
+      if (status /= status_ok .or. parts%info > 0) return
+      ! Left at rounding level, these would be taken for real and blow the coefficients up.
+      if (.not. parts%dependent) svd%values(max(0, most_rank(x) - parts%nnull) + 1:) = 0
+      call assemble(root, pivots, null_space, design, svd, parts)
     end associate
   end subroutine decompose
+
+  !> The rank that a matrix's zero rows and columns allow it.
+  pure integer function most_rank(x)
+    real(wp), intent(in) :: x(:, :)
+    integer :: rows, columns, i
+
+    rows = 0
+    columns = 0
+    do i = 1, size(x, 1)
+      if (any(x(i, :) /= 0)) rows = rows + 1
+    end do
+    do i = 1, size(x, 2)
+      if (any(x(:, i) /= 0)) columns = columns + 1
+    end do
+    most_rank = min(rows, columns)
+  end function most_rank
 
   !> Finds the nullity, and the QR factors of L' with its rows in pivot order.
   subroutine factor_penalty(sigma, nnull, root, pivots, parts)

@@ -1,10 +1,10 @@
-! GCVPACK's six drivers as external procedures, with the original argument lists. Workspace is never touched.
+! GCVPACK's six drivers and dset as external procedures, with the original argument lists. Workspace is never touched.
 
 subroutine dtpss(des, lddes, nobs, dim, m, s, lds, ncov, y, ntbl, adiag, lamlim, dout, iout, coef, svals, tbl, ldtbl, &
                  auxtbl, work, lwa, iwork, liwa, job, info)
   use strewn_kinds, only: wp, i8
   use strewn_gcvpack_codes, only: dtpss_no_room
-  use strewn_gcvpack_entry, only: enter, final_info
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info
   use strewn_gcvpack_report, only: fit_report, deliver
   use strewn_gcvpack_spline, only: fit_spline
   implicit none
@@ -16,9 +16,10 @@ subroutine dtpss(des, lddes, nobs, dim, m, s, lds, ncov, y, ntbl, adiag, lamlim,
   integer, intent(out) :: info
   type(fit_report) :: report
   real(wp) :: monitor(2)
+  type(quiet_scope) :: quiet
 
-  call enter(min(nobs, dim) > 0 .and. ncov >= 0, lddes >= nobs .and. (lds >= nobs .or. ncov == 0) .and. ldtbl >= ntbl, &
-             dtpss_no_room, info)
+  call enter(quiet, min(nobs, dim) > 0 .and. ncov >= 0, &
+             lddes >= nobs .and. (lds >= nobs .or. ncov == 0) .and. ldtbl >= ntbl, dtpss_no_room, info)
   if (info /= 0) return
   monitor = 0
   call fit_spline(des(:nobs, :dim), m, s(:nobs, :ncov), y(:nobs), ntbl, adiag, lamlim, job, 0_i8, monitor, report)
@@ -30,7 +31,7 @@ subroutine dptpss(des, lddes, nobs, dim, m, s, lds, ncov1, ncov2, y, ntbl, adiag
                   tbl, ldtbl, auxtbl, work, lwa, iwork, liwa, job, info)
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: dptpss_no_room
-  use strewn_gcvpack_entry, only: enter, final_info
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info
   use strewn_gcvpack_partial_spline, only: fit_partial_spline
   use strewn_gcvpack_report, only: fit_report, deliver
   implicit none
@@ -42,8 +43,9 @@ subroutine dptpss(des, lddes, nobs, dim, m, s, lds, ncov1, ncov2, y, ntbl, adiag
   integer, intent(out) :: info
   type(fit_report) :: report
   real(wp) :: monitor(2)
+  type(quiet_scope) :: quiet
 
-  call enter(min(nobs, dim) > 0 .and. min(ncov1, ncov2) >= 0, &
+  call enter(quiet, min(nobs, dim) > 0 .and. min(ncov1, ncov2) >= 0, &
              lddes >= nobs .and. (lds >= nobs .or. ncov1 + ncov2 == 0) .and. ldtbl >= ntbl, dptpss_no_room, info)
   if (info /= 0) return
   monitor = 0
@@ -57,7 +59,7 @@ subroutine dpred(pdes, ldpdes, npred, dim, m, desb, lddesb, ndesb, ps, ldps, nco
                  work, lwa, iwork, info)
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: dpred_no_room
-  use strewn_gcvpack_entry, only: enter, final_info
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info
   use strewn_gcvpack_prediction, only: predict
   implicit none
   integer, intent(in) :: ldpdes, npred, dim, m, lddesb, ndesb, ldps, ncov1, ncov2, npar, lwa, iwork(*)
@@ -65,8 +67,9 @@ subroutine dpred(pdes, ldpdes, npred, dim, m, desb, lddesb, ndesb, ps, ldps, nco
   real(wp), intent(inout) :: pred(*)
   integer, intent(out) :: info
   integer :: status
+  type(quiet_scope) :: quiet
 
-  call enter(min(npred, dim, ndesb) > 0 .and. min(ncov1, ncov2) >= 0, &
+  call enter(quiet, min(npred, dim, ndesb) > 0 .and. min(ncov1, ncov2) >= 0, &
              ldpdes >= npred .and. lddesb >= ndesb .and. (ldps >= npred .or. ncov1 + ncov2 == 0), dpred_no_room, info)
   if (info /= 0) return
   call predict(pdes(:npred, :dim), m, desb(:ndesb, :dim), ps(:npred, :ncov1 + ncov2), coef(:npar), pred(:npred), &
@@ -78,7 +81,7 @@ subroutine dsnsm(x, ldx, y, sigma, ldsigm, nobs, npar, nnull, adiag, tau, lamlim
                  tbl, ldtbl, auxtbl, iwork, liwa, work, lwa, job, info)
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: dsnsm_no_room, nullity_raised
-  use strewn_gcvpack_entry, only: enter, final_info
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info
   use strewn_gcvpack_report, only: fit_report, deliver
   use strewn_gcvpack_ridge, only: fit_seminorm
   implicit none
@@ -89,8 +92,9 @@ subroutine dsnsm(x, ldx, y, sigma, ldsigm, nobs, npar, nnull, adiag, tau, lamlim
   integer, intent(out) :: info
   type(fit_report) :: report
   real(wp) :: monitor(2)
+  type(quiet_scope) :: quiet
 
-  call enter(min(nobs, npar) > 0, ldx >= nobs .and. ldsigm >= npar .and. ldtbl >= ntbl, dsnsm_no_room, info)
+  call enter(quiet, min(nobs, npar) > 0, ldx >= nobs .and. ldsigm >= npar .and. ldtbl >= ntbl, dsnsm_no_room, info)
   if (info /= 0) return
   monitor = 0
   call fit_seminorm(x(:nobs, :npar), y(:nobs), sigma(:npar, :npar), nnull, adiag, tau, lamlim, ntbl, job, monitor, &
@@ -108,7 +112,7 @@ subroutine ddcom(x, ldx, sigma, ldsigm, nobs, npar, nnull, tau, npsing, svals, s
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: ddcom_no_room, nullity_raised
   use strewn_gcvpack_decomposition, only: decomposition, decompose
-  use strewn_gcvpack_entry, only: enter, final_info, dcaux_fits
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info, dcaux_fits
   implicit none
   integer, intent(in) :: ldx, ldsigm, nobs, npar, ldcaux, lwa, iwork(*), liwa, job
   real(wp), intent(inout) :: x(ldx, *), sigma(ldsigm, *), svals(*), dcaux(*), normk
@@ -117,8 +121,9 @@ subroutine ddcom(x, ldx, sigma, ldsigm, nobs, npar, nnull, tau, npsing, svals, s
   integer, intent(out) :: info
   type(decomposition) :: parts
   real(wp) :: monitor(2)
+  type(quiet_scope) :: quiet
 
-  call enter(nnull >= 0 .and. min(nobs, npar) > nnull, &
+  call enter(quiet, nnull >= 0 .and. min(nobs, npar) > nnull, &
              ldx >= nobs .and. ldsigm >= npar .and. dcaux_fits(npar, nnull, ldcaux), ddcom_no_room, info)
   if (info /= 0) return
   monitor = 0
@@ -144,7 +149,7 @@ subroutine dgcv(x, ldx, y, sigma, ldsigm, nobs, npar, nnull, sgpvt, dcaux, ldcau
                 tbl, ldtbl, auxtbl, work, lwa, job, info)
   use strewn_kinds, only: wp
   use strewn_gcvpack_codes, only: bad_dimension, dgcv_no_room
-  use strewn_gcvpack_entry, only: enter, final_info, dcaux_fits
+  use strewn_gcvpack_entry, only: quiet_scope, enter, final_info, dcaux_fits
   use strewn_gcvpack_report, only: fit_report, deliver
   use strewn_gcvpack_ridge, only: fit_decomposed
   implicit none
@@ -153,8 +158,9 @@ subroutine dgcv(x, ldx, y, sigma, ldsigm, nobs, npar, nnull, sgpvt, dcaux, ldcau
   real(wp), intent(inout) :: y(*), adiag(*), lamlim(2), dout(4), coef(*), tbl(ldtbl, *), auxtbl(3, 3)
   integer, intent(out) :: info
   type(fit_report) :: report
+  type(quiet_scope) :: quiet
 
-  call enter(nnull >= 0 .and. min(nobs, npar) > nnull, &
+  call enter(quiet, nnull >= 0 .and. min(nobs, npar) > nnull, &
              ldx >= nobs .and. ldsigm >= npar .and. ldtbl >= ntbl .and. dcaux_fits(npar, nnull, ldcaux), &
              dgcv_no_room, info)
   if (info /= 0) return
@@ -168,3 +174,17 @@ subroutine dgcv(x, ldx, y, sigma, ldsigm, nobs, npar, nnull, sgpvt, dcaux, ldcau
   call deliver(report, y, adiag, lamlim, dout, coef, tbl, ldtbl, auxtbl)
   info = final_info(report%info, report%status, dgcv_no_room)
 end subroutine dgcv
+
+!> GCVPACK's samples call it. As in the BLAS, a negative stride covers the same places as a positive one.
+subroutine dset(count, value, vector, stride)
+  use strewn_kinds, only: wp, i8
+  implicit none
+  integer, intent(in) :: count, stride
+  real(wp), intent(in) :: value
+  real(wp), intent(inout) :: vector(*)
+  integer(i8) :: i
+
+  do i = 0, count - 1_i8
+    vector(1 + i*abs(stride)) = value
+  end do
+end subroutine dset

@@ -2,20 +2,23 @@
 module strewn_gcvpack_entry
   use strewn_kinds, only: i8
   use strewn_gcvpack_codes, only: bad_dimension
+  use strewn_quiet, only: quiet_scope, hold_exceptions
   use strewn_status, only: status_ok, status_no_memory
   use strewn_vector_level, only: best_vector_level, select_vector_level
   implicit none
   private
-  public :: enter, final_info, dcaux_fits
+  public :: quiet_scope, enter, final_info, dcaux_fits
 
 contains
 
   !> Aims the vector loops, since nothing runs when the library is loaded, and refuses arrays that cannot be read.
-  subroutine enter(sizes_valid, strides_fit, no_room, info)
+  subroutine enter(quiet, sizes_valid, strides_fit, no_room, info)
+    type(quiet_scope), intent(inout) :: quiet
     logical, intent(in) :: sizes_valid, strides_fit
     integer, intent(in) :: no_room !! the driver's code for a short array
     integer, intent(out) :: info
 
+    call hold_exceptions(quiet)
     call select_vector_level(best_vector_level())
     info = merge(merge(0, no_room, strides_fit), bad_dimension, sizes_valid)
   end subroutine enter

@@ -1,6 +1,6 @@
 # The plain library that old SHEPPACK and GCVPACK programs link against.
 netlib_name = 'strewn-netlib'
-numerics += files('gcvpack_entry.f90')
+numerics += files('quiet.f90', 'gcvpack_entry.f90')
 netlib_sources = files('gcvpack.f90')
 subdir('sheppack')
 
@@ -14,7 +14,8 @@ internals = static_library('internals', numerics, system_lapack, pic: true, fort
 
 # Only netlib_sources export symbols, so no name in an old program can clash with the code beneath them.
 netlib_library = shared_library(netlib_name, netlib_sources,
-  fortran_args: [numerics_args, '-Wno-unused-dummy-argument'],  # the originals' workspace
+  # The evaluators run under the caller's traps. The unused arguments are the originals' workspace.
+  fortran_args: [numerics_args, '-ftrapping-math', '-Wno-unused-dummy-argument'],
   link_with: [base_library, loop_libraries, internals],
   link_args: meson.get_compiler('fortran').get_supported_link_arguments('-Wl,--exclude-libs,ALL'),
   link_language: 'fortran',
@@ -27,9 +28,10 @@ meson.add_install_script(py, files('install_modules.py'), netlib_library.full_pa
   get_option('includedir') / netlib_name)
 
 # The run path lets a program start from any prefix, with no ldconfig or LD_LIBRARY_PATH.
+# GCVPACK's callers use the BLAS themselves.
 import('pkgconfig').generate(
   name: netlib_name,
   description: 'The SHEPPACK and GCVPACK routines, on the kernels of strewn',
   subdirs: netlib_name,
-  libraries: ['-L${libdir}', '-Wl,-rpath,${libdir}', '-l' + netlib_name],
+  libraries: ['-L${libdir}', '-Wl,-rpath,${libdir}', '-l' + netlib_name, lapack],
 )

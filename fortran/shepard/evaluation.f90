@@ -25,7 +25,7 @@ module strewn_shepard_evaluation
   real(wp), parameter, public :: not_a_number = transfer(-1_i8, 1.0_wp)
 
   real(wp), parameter, public :: largest = 1e150_wp !! of a coordinate or a value
-  real(wp), parameter :: farthest = 1e152_wp !! squared distances must not overflow
+  real(wp), parameter, public :: farthest = 1e152_wp !! squared distances must not overflow
   real(wp), parameter :: thin_cover = 0.04_wp !! one radius gives this much cover at 5/6 of its length
   integer, parameter :: longest_run = 32*lanes
 

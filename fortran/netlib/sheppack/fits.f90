@@ -2,6 +2,7 @@
 module strewn_sheppack_fits
   use strewn_kinds, only: wp, i8
   use strewn_status, only: status_ok
+  use strewn_quiet, only: quiet_scope, hold_exceptions
   use strewn_vector_level, only: best_vector_level, select_vector_level
   use strewn_search_tree, only: search_tree, tree_depth, split_sites, bound_sites, view_tree
   use strewn_search_neighbours, only: list_neighbours
@@ -33,8 +34,10 @@ contains
     real(wp), intent(in), optional :: x(:), y(:), z(:), matrix(:, :)
     type(sorted_nodes), target :: nodes
     type(search_tree) :: tree
+    type(quiet_scope) :: quiet
     integer :: d, failure(2), status
 
+    call hold_exceptions(quiet)
     d = size(corner)
     ier = ier_bad_argument
     if (valid_counts(method, d, size(f), nq, nw, nr)) call copy_nodes(d, f, nodes, ier, x, y, z, matrix)
@@ -75,8 +78,10 @@ contains
     type(sorted_nodes), target :: nodes
     type(search_tree) :: tree
     integer, allocatable :: table(:, :)
+    type(quiet_scope) :: quiet
     integer :: m, n, warning(2), status
 
+    call hold_exceptions(quiet)
     m = size(x, 1)
     n = size(f)
     a = 0

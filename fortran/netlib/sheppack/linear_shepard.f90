@@ -2,7 +2,7 @@
 module linear_shepard_mod
   use real_precision, only: r8
   use strewn_sheppack_fits, only: linear_fit, plain, robust, by_ripple
-  use strewn_sheppack_points, only: linear_value
+  use strewn_sheppack_linear_point, only: linear_value
   implicit none
   private
   public :: lshep, ripple, lshepval
@@ -35,9 +35,7 @@ contains
     integer, intent(in) :: m, n
     real(r8), intent(in) :: xp(m), x(m, n), f(n), a(m, n), rw(n)
     integer, intent(out) :: ier
-    real(r8) :: value(1)
 
-    call linear_value(xp, m, n, x, f, a, rw, value, ier)
-    lshepval = value(1)
+    call linear_value(xp, m, n, x, f, a, rw, lshepval, ier)
   end function lshepval
 end module linear_shepard_mod

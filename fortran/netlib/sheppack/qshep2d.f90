@@ -3,7 +3,7 @@ module qshep2d_mod
   use real_precision, only: r8
   use strewn_sheppack_polynomial_fits, only: method_qshep2
   use strewn_sheppack_fits, only: polynomial_fit
-  use strewn_sheppack_points, only: polynomial_value
+  use strewn_sheppack_polynomial_point, only: polynomial_value
   implicit none
   private
   public :: qshep2, qs2val, qs2grd

@@ -1,48 +1,51 @@
-!> SHEPPACK's argument lists for quadratics in m dimensions. They have no room for the fit, so it is held here,
-!> the only saved state in strewn. Each call of qshepm replaces it.
+!> SHEPPACK's argument lists for quadratics in m dimensions. They have no room for the fit, which is in qshepmdata.
 module qshepmd_mod
-  use real_precision, only: r8
+  use qshepmdata, only: r8, a, dx, xmin, rsq, lcell, lnext, iw, ws
   use strewn_kinds, only: i8
   use strewn_shepard_terms, only: term_count
+  use strewn_shepard_cells, only: most_axes
   use strewn_sheppack_polynomial_fits, only: method_qshepm, valid_counts, ier_bad_argument
   use strewn_sheppack_fits, only: polynomial_fit, ier_no_memory
-  use strewn_sheppack_points, only: polynomial_value
+  use strewn_sheppack_polynomial_point, only: polynomial_value
   implicit none
   private
   public :: qshepm, qsmval
 
-  type :: hidden_fit
-    integer :: shape(3) = -1 !! m, n and nr, once a fit has succeeded
-    real(r8), allocatable :: a(:, :), dx(:), xmin(:), rsq(:)
-    integer, allocatable :: lcell(:), lnext(:)
-  end type hidden_fit
-
-  type(hidden_fit) :: fit
-
 contains
 
+  !> Replaces any earlier fit. After a failure there is none.
   subroutine qshepm(m, n, x, f, nq, nw, nr, rmax, ier)
     integer, intent(in) :: m, n, nq, nw, nr
     real(r8), intent(in) :: x(m, n), f(n)
     real(r8), intent(out) :: rmax
     integer, intent(out) :: ier
-    integer :: status
+    real(r8), allocatable :: by_node(:, :)
+    integer :: terms, status, node
 
-    fit = hidden_fit()
+    call forget()
     rmax = 0
     ier = ier_bad_argument
     if (.not. valid_counts(method_qshepm, m, n, nq, nw, nr)) return
     ier = ier_no_memory
     if (real(nr, r8)**m > huge(nr)) return
-    allocate (fit%a(term_count(m, 2), n), fit%dx(m), fit%xmin(m), fit%rsq(n), fit%lcell(int(nr, i8)**m), fit%lnext(n), &
-              stat=status)
-    if (status /= 0) return
-    call polynomial_fit(method_qshepm, f, nq, nw, nr, fit%lcell, fit%lnext, fit%xmin, fit%dx, rmax, fit%rsq, fit%a, &
-                        ier, matrix=x)
-    if (ier == 0) fit%shape = [m, n, nr]
+    terms = term_count(m, 2)
+    allocate (by_node(terms, n), a(n, terms + 1), dx(m), xmin(m), rsq(n), lcell(nr**m), lnext(n), iw(m, 5), &
+              ws((terms + 1)**2), stat=status)
+    if (status == 0) call polynomial_fit(method_qshepm, f, nq, nw, nr, lcell, lnext, xmin, dx, rmax, rsq, by_node, ier, &
+                                         matrix=x)
+    if (ier /= 0) then
+      call forget()
+      return
+    end if
+    do node = 1, n
+      a(node, :terms) = by_node(:, node)
+    end do
+    a(:, terms + 1) = 0
+    iw = 0
+    ws = 0
   end subroutine qshepm
 
-  !> Zero unless the latest qshepm succeeded, with the same m, n and nr.
+  !> From whatever qshepmdata holds, or zero if its arrays are too small for m, n and nr.
   real(r8) function qsmval(m, n, p, x, f, nr, rmax)
     integer, intent(in) :: m, n, nr
     real(r8), intent(in) :: p(m), x(m, n), f(n), rmax
@@ -50,9 +53,25 @@ contains
     integer :: ier
 
     qsmval = 0
-    if (m < 1 .or. any(fit%shape /= [m, n, nr])) return
-    call polynomial_value(method_qshepm, p, n, f, nr, fit%lcell, fit%lnext, fit%xmin, fit%dx, rmax, fit%rsq, fit%a, &
-                          jet, ier, matrix=x)
+    if (m < 1 .or. m > most_axes) return
+    if (.not. (allocated(a) .and. allocated(dx) .and. allocated(xmin) .and. allocated(rsq) .and. allocated(lcell) &
+               .and. allocated(lnext))) return
+    if (min(size(a, 1), size(rsq), size(lnext)) < n .or. min(size(dx), size(xmin)) < m) return
+    if (size(a, 2) < term_count(m, 2) .or. size(lcell, kind=i8) < real(nr, r8)**m) return
+    call polynomial_value(method_qshepm, p, n, f, nr, lcell, lnext, xmin(lbound(xmin, 1):lbound(xmin, 1) + m - 1), &
+                          dx(lbound(dx, 1):lbound(dx, 1) + m - 1), rmax, rsq, a, jet, ier, matrix=x, &
+                          term_step=size(a, 1))
     qsmval = jet(1)
   end function qsmval
+
+  subroutine forget()
+    if (allocated(a)) deallocate (a)
+    if (allocated(dx)) deallocate (dx)
+    if (allocated(xmin)) deallocate (xmin)
+    if (allocated(rsq)) deallocate (rsq)
+    if (allocated(lcell)) deallocate (lcell)
+    if (allocated(lnext)) deallocate (lnext)
+    if (allocated(iw)) deallocate (iw)
+    if (allocated(ws)) deallocate (ws)
+  end subroutine forget
 end module qshepmd_mod

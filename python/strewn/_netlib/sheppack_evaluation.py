@@ -103,7 +103,7 @@ def evaluate_polynomials(
         by_term = not nodes.a.flags.f_contiguous
         results, codes, done, status = core.sheppack_through_cells(
             *_coordinates_in_place(axes), *_in_place(values), nodes.radii, nodes.a.ravel("C" if by_term else "F"),
-            by_term, style, nr, cells.corner, cells.side, lcell.ravel("C" if reverse else "F"), reverse, lnext, rmax,
+            by_term, degree, nr, cells.corner, cells.side, lcell.ravel("C" if reverse else "F"), reverse, lnext, rmax,
             points.rows.T, width,
         )  # fmt: skip
         if done == m or status:
