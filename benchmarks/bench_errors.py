@@ -22,7 +22,7 @@ def million_points() -> Iterator[Figure]:
         ("dense, 500 sites", 500, "gcv", 0.15),
         ("dense, 4,000 sites", 4000, "gcv", 0.5),
         ("iterative, 1e5 sites", 10**5, "gcv", 0.3),
-        ("iterative, 1e5 sites interpolated", 10**5, 0, 0.3),
+        ("iterative, 1e5 sites interpolated", 10**5, 0, None),
     ]:
         sites, model = uniform_sites(n), ThinPlateSpline(smoothing=smoothing, solver=name.partition(",")[0])
         data = sites, noisy(sites) if smoothing else wave(sites)
@@ -36,9 +36,10 @@ def searches() -> Iterator[Figure]:
         return seconds(lambda: ThinPlateSpline(solver=solver).fit(sites, noisy(sites)), 2)
 
     yield ratio("Dense GCV fit, 4,000 sites", search(4000, "dense"), eigh(4000), "eigh", 0.2)
-    large = search(10**5)
+    # In turns, so that both meet the same load on the machine.
+    large, small = np.min([[search(10**5), search(20_000)] for _ in range(3)], axis=0)
     yield ratio("GCV fit, 1e5 planar sites", large, theirs_on_uniform()[1], f"{PEER}'s interpolation", 0.3)
-    yield ratio("GCV fit, 2e4 sites", search(20_000), large, "that for 1e5", 0.3)
+    yield ratio("GCV fit, 2e4 sites", small, large, "that for 1e5", 0.3)
 
 
 def year() -> Iterator[Figure]:

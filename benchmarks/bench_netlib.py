@@ -29,7 +29,8 @@ def program() -> Path:
 
 
 def a_call(routine: str, m: int, n: int) -> float:
-    return float(subprocess.check_output([program(), routine, str(m), str(n)]).split()[0])
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # or its idle thread spins beside the short runs
+    return float(subprocess.check_output([program(), routine, str(m), str(n)], env=environment).split()[0])
 
 
 @cache
@@ -45,7 +46,16 @@ def figure(routine: str, m: int, n: int, peer: str, theirs: float, target: float
 
 
 def polynomials() -> Iterator[Figure]:
-    dimensions = {"qs2val": 2, "qs2grd": 2, "cs2val": 2, "cs2grd": 2, "cs2hes": 2, "qs3val": 3, "qs3grd": 3, "qsmval": 5}
+    dimensions = {
+        "qs2val": 2,
+        "qs2grd": 2,
+        "cs2val": 2,
+        "cs2grd": 2,
+        "cs2hes": 2,
+        "qs3val": 3,
+        "qs3grd": 3,
+        "qsmval": 5,
+    }
     for routine, m in dimensions.items():
         for n, target in [(300, 0.25), (100_000, 0.5)]:
             yield figure(routine, m, n, "cKDTree", a_query(m, n), target if routine == "qs2val" else None)

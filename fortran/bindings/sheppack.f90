@@ -29,7 +29,7 @@ subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step,
                                   f_step, radii, a, by_term, degree, per_axis, corner, side, heads, reversed, next, &
                                   rmax, points, width, results, codes, done, status)
   use strewn_kinds, only: wp, i8
-  use strewn_shepard_reaching, only: polynomial_nodes
+  use strewn_shepard_reaching, only: node_layout
   use strewn_shepard_one_point, only: polynomial_point
   use strewn_sheppack_polynomial_fits, only: grid_over, method_qshep2
   implicit none
@@ -37,31 +37,23 @@ subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step,
   !f2py intent(hide) :: n, d, m, cells, nx, ny, nz, nf, na
   integer, intent(in) :: n, d, m, cells, nx, ny, nz, nf, na, x_step, y_step, z_step, axis_step, f_step
   integer, intent(in) :: by_term, degree, per_axis, reversed, width
-  real(wp), intent(in), target :: x(nx), y(ny), z(nz), f(nf), radii(n), a(na)
+  real(wp), intent(in) :: x(nx), y(ny), z(nz), f(nf), radii(n), a(na)
   real(wp), intent(in) :: points(d, m), corner(d), side(d), rmax
   integer, intent(in) :: heads(cells), next(n)
   real(wp), intent(out) :: results(width, m)
   integer, intent(out) :: codes(m), done, status
-  type(polynomial_nodes) :: nodes
+  type(node_layout) :: layout
   integer(i8) :: spent
-  integer :: axis, visited
+  integer :: cost
 
-  nodes%degree = degree
-  nodes%values => f(::f_step)
-  nodes%radii => radii
-  nodes%coefficients => a
-  nodes%term_step = merge(n, 1, by_term /= 0)
-  nodes%node_step = merge(1, na/n, by_term /= 0)
-  do axis = 1, d
-    nodes%axes(axis)%at => x(1 + (axis - 1)*axis_step::x_step)
-  end do
-  if (axis_step == 0) nodes%axes(2)%at => y(::y_step)
-  if (axis_step == 0) nodes%axes(3)%at => z(::z_step)
+  layout = node_layout(degree, [x_step, y_step, z_step], axis_step, na/n, 1)
+  if (by_term /= 0) layout = node_layout(degree, layout%steps, axis_step, 1, n)
   spent = 0
   do done = 0, m - 1
-    call polynomial_point(nodes, grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, rmax, &
-                          points(:, done + 1), results(:, done + 1), codes(done + 1), visited, status)
-    spent = spent + visited
+    call polynomial_point(layout, x, y(1 + min(1, d - 1)*axis_step), z(1 + min(2, d - 1)*axis_step), f(::f_step), &
+                          radii, a, grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, rmax, &
+                          points(:, done + 1), results(:, done + 1), codes(done + 1), cost, status)
+    spent = spent + cost
     if (status /= 0 .or. spent > 8_i8*n) return
   end do
 end subroutine sheppack_through_cells

@@ -1,4 +1,4 @@
-loops += files('shepard_fit_loops.f90', 'shepard_blend_loops.f90', 'sheppack_screen_loops.f90')
+loops += files('shepard_fit_loops.f90', 'shepard_blend_loops.f90', 'shepard_scan_loops.f90', 'shepard_point_loops.f90')
 numerics += files('terms.f90', 'local_system.f90', 'robust.f90', 'cells.f90',
   'sheppack_polynomial_fits.f90', 'sheppack_linear_fits.f90',
   'model_resistant_fits.f90', 'model_fits.f90', 'weights.f90',

@@ -1,5 +1,6 @@
 """Smooth surfaces, with error bars, from scattered measurements."""
 
+import concurrent.futures.thread as _thread  # noqa: F401  (it cannot be imported once the main thread has ended)
 import importlib as _importlib
 import typing as _typing
 

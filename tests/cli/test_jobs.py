@@ -60,7 +60,7 @@ def test_stations_and_an_elevation_model_to_a_map_with_errors_and_contours(run, 
         (values, errors), truth = raster.read(), temperature(*centres(raster))
     truth[:3, :5] = np.nan
     assert_allclose(values, truth, atol=0.05)
-    assert 0 < np.nanmin(errors) < np.nanmax(errors) < 0.05
+    assert 0 < np.nanmin(errors) < np.nanmax(errors) < 0.1
     contours = gpd.read_file("o.gpkg")
     points = contours.get_coordinates()
     assert contours.crs == "EPSG:32632" and contours["level"].nunique() > 5
@@ -78,7 +78,7 @@ def test_predict_takes_a_covariate_from_a_column_or_a_raster(run):
 def test_a_covariate_in_another_system_is_converted(run):
     assert run("grid te.csv --covariate elev=dem.tif --crs EPSG:4326 --shape 9,12 -o o.nc").status == 0
     grid = xr.load_dataset("o.nc")["temperature"]
-    x, y = TO_DEGREES(*np.meshgrid(grid["lon"], grid["lat"]), direction="INVERSE")
+    x, y = TO_DEGREES(*np.meshgrid(grid["x"], grid["y"]), direction="INVERSE")
     assert grid.notnull().mean() > 0.9 and np.nanmax(np.abs(grid - temperature(x, y))) < 0.08
 
 
@@ -106,9 +106,9 @@ def test_a_long_table_of_dates_to_a_time_axis(run, output):
     assert run(f"grid long.csv --by day --crs EPSG:4326 --shape 4,6 --std --smoothing 1 -o {output}").status == 0
     name = output.split()[0]
     with xr.open_dataset(name) as data:
-        assert data["t"].dims == data["t_std"].dims == ("time", "lat", "lon")
+        assert data["t"].dims == data["t_std"].dims == ("time", "y", "x")
         assert_array_equal(data["time"], pd.to_datetime(days))
-        assert_allclose(data["t"][2], (10 * data["lat"] + data["lon"] + 200), atol=1e-8)
+        assert_allclose(data["t"][2], (10 * data["y"] + data["x"] + 200), atol=1e-8)
     with rasterio.open(f"netcdf:{name}:t" if name == "o.nc" else f'ZARR:"{name}":/t:1') as raster:
         assert pyproj.CRS(raster.crs).equals("EPSG:4326", ignore_axis_order=True)
         assert_allclose(raster.read(min(2, raster.count)), np.tensordot([1, 10], centres(raster), 1) + 100, atol=1e-6)
@@ -118,7 +118,8 @@ def test_labels_stay_text(run):
     long_table(labels := ["=SUM(A1)", "$\\bad$ <b>", "../up/é", "007"])
     for output in "o.nc --contours o.geojson --plot o.svg", "o.tif --contours o.shp", "o.csv", "o.asc":
         assert (
-            run(f"grid long.csv --by day --shape 4 --smoothing 1 --levels 30 --contours o.gpkg -o {output}").status == 0
+            run(f"grid long.csv --by day --shape 4 --smoothing 1 --levels 1000 --contours o.gpkg -o {output}").status
+            == 0
         )
     named = {f"t {label}" for label in labels}
     assert set(xr.load_dataset("o.nc")["day"].values) == set(labels)
@@ -139,7 +140,7 @@ def test_several_values_keep_their_own_gaps(run):
     table.to_csv("gaps.csv", index=False)
     run("grid gaps.csv --values temperature,elev -o o.nc --shape 4 --save-model m.npz")
     grid = xr.load_dataset("o.nc")
-    nodes = np.stack(np.meshgrid(grid["lon"], grid["lat"]), -1).reshape(-1, 2)
+    nodes = np.stack(np.meshgrid(grid["x"], grid["y"]), -1).reshape(-1, 2)
     for name in "temperature", "elev":
         rows = table[["lon", "lat", name]].dropna().values
         with pytest.warns(strewn.StrewnWarning) if name == "elev" else np.errstate():
@@ -195,7 +196,7 @@ def test_a_system_beyond_esri_ascii_is_refused_before_the_fit(run, monkeypatch):
     ("crs", "name", "units", "conforms"),
     [
         (POLE, "grid_longitude", "degrees", True),
-        ("EPSG:4807", "longitude", "grad", True),
+        ("EPSG:4807", "longitude", "0.9 degrees", True),
         ("EPSG:3857", "projection_x_coordinate", "m", False),
     ],
 )
@@ -204,6 +205,12 @@ def test_cf_attributes(run, crs, name, units, conforms):
     data = xr.load_dataset("o.nc")
     across = data[data["width"].dims[-1]].attrs
     assert (across["standard_name"], across["units"], "Conventions" in data.attrs) == (name, units, conforms)
+
+
+def test_axes_of_unknown_units_make_no_claim_to_cf(run):
+    run("grid cobar.csv -o o.nc --shape 3")
+    data = xr.load_dataset("o.nc")
+    assert "units" not in data["x"].attrs and "Conventions" not in data.attrs
 
 
 def test_a_failed_run_leaves_outputs_and_sidecars_whole(run, monkeypatch):

@@ -106,7 +106,7 @@ def test_netcdf_stations(strewn_command, layout):
     assert strewn_command("grid s.nc --by time -o o.nc --shape 4,5 --smoothing 1").status == 0
     grid = xr.load_dataset("o.nc")["t"]
     assert_array_equal(grid["time"], days)
-    assert_allclose(grid, (grid["lon"] + 10 * grid["lat"]).T.values + 100 * np.arange(3)[:, None, None], atol=1e-8)
+    assert_allclose(grid, (grid["x"] + 10 * grid["y"]).T.values + 100 * np.arange(3)[:, None, None], atol=1e-8)
     assert "NetCDF grid" in strewn_command("grid o.nc -o o.csv").err
 
 

@@ -110,3 +110,13 @@ def check_case(drivers, path):
         check_decomposition(drivers, path)
     else:
         check_fit(drivers, path, driver)
+
+
+def check_zero_column(drivers):
+    given, expected = (load(DATA / "dsnsm_zero_column.npz", prefix) for prefix in ("in_", "out_"))
+    result = drivers.dsnsm(given["x"], given["y"], given["sigma"], given["nnull"])
+    assert result.info == expected["info"][0] and result.svals[-1] == 0
+    assert_array_equal(result.iout, expected["iout"])
+    assert_allclose(result.lamlim, expected["lamlim"], rtol=0, atol=1e-7)
+    close_to_max(result.y, expected["y"], 1e-6)
+    close_to_max(result.coef, expected["coef"], 1e-5)

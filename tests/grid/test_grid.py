@@ -118,4 +118,5 @@ def test_a_spline_s_grid_is_its_predictions_with_covariates_held():
 
 def test_a_mask_that_keeps_nothing_gives_nan():
     model = strewn.ThinPlateSpline(smoothing=0).fit(*scattered(20))
-    assert model.grid(3, region=(5, 6, 5, 6), mask="hull").isnull().all()
+    with pytest.warns(strewn.StrewnWarning, match="mask lies outside"):
+        assert model.grid(3, region=(5, 6, 5, 6), mask="hull").isnull().all()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import strewn
 from grid.ramp import Ramp, beyond_the_data
@@ -25,6 +26,19 @@ def test_contours_lie_where_the_surface_has_their_level(ax):
     np.testing.assert_allclose(x + 100 * y, 50)
     assert dots.get_offsets().tolist() == [[0, 0], [100, 1]]
     assert (ax.get_xlabel(), ax.get_ylabel(), filled.colorbar.ax.get_ylabel()) == ("x", "y", "value")
+
+
+def test_a_map_labels_its_contours_and_colours_its_sites_on_their_scale(mine, ax):
+    filled, lines, dots = mine.plot(ax, shape=30).collections
+    assert ax.texts and {float(text.get_text()) for text in ax.texts} <= set(lines.levels)
+    assert sorted(dots.get_array()) == sorted(cobar()[1])
+    assert dots.norm is filled.norm and dots.cmap is filled.cmap and ax.get_aspect() == 1
+
+
+def test_degrees_have_their_true_aspect(ax):
+    X, y = scattered(40)
+    sites = pd.DataFrame(X * [2, 1] + [10, 59.5], columns=["lon", "lat"])
+    assert strewn.Shepard().fit(sites, y).plot(ax, shape=9).get_aspect() == pytest.approx(2, rel=0.01)
 
 
 def test_standard_errors_are_drawn_on_request(mine, ax):
@@ -65,7 +79,7 @@ def test_impossible_plots_name_the_cause(mine, ax):
         strewn.ThinPlateSpline(smoothing=1).fit(*cobar()).plot_gcv(ax)
     with pytest.raises(strewn.InputError, match="response"):
         mine.plot(ax, response=1)
-    with pytest.raises(strewn.InputError, match="nothing to draw"):
+    with pytest.raises(strewn.InputError, match="nothing to draw"), pytest.warns(match="mask lies outside"):
         mine.plot(ax, region=(500, 600, 0, 100), mask="hull")
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+TRAPS = "-ffpe-trap=zero,overflow,invalid"
+
 
 @pytest.fixture(scope="session")
 def netlib_prefix():
@@ -24,10 +26,10 @@ def compile_caller(netlib_prefix, tmp_path_factory):
         text=True,
     )
 
-    def compile_source(path):
+    def compile_source(path, *options):
         source = Path(path).resolve()
         executable = tmp_path_factory.mktemp("caller") / source.stem
-        command = [os.environ.get("FC", "gfortran"), source, "-o", executable, *shlex.split(flags)]
+        command = [os.environ.get("FC", "gfortran"), *options, source, "-o", executable, *shlex.split(flags)]
         built = subprocess.run(command, cwd=executable.parent, capture_output=True, text=True)
         assert built.returncode == 0, built.stderr
         return executable

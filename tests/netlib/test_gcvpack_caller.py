@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gcvpack.recorded import CASES, THIRD_PARTY, check_case
+from gcvpack.recorded import CASES, THIRD_PARTY, check_case, check_zero_column
+from netlib.conftest import TRAPS
 from netlib.relinked_gcvpack import Relinked
 from samples import scattered
 
@@ -18,14 +19,23 @@ def program(compile_caller):
     return compile_caller(Path(__file__).with_name("gcvpack_caller.f"))
 
 
+@pytest.fixture(scope="module")
+def trapping(compile_caller):
+    return compile_caller(Path(__file__).with_name("gcvpack_caller.f"), TRAPS)
+
+
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_recorded_case(program, path):
-    check_case(Relinked(program), path)
+def test_recorded_case(trapping, path):
+    check_case(Relinked(trapping), path)
+
+
+def test_a_zero_column(trapping):
+    check_zero_column(Relinked(trapping))
 
 
 @pytest.mark.parametrize("name", THIRD_PARTY)
-def test_problems_that_come_with_gcvpack(program, name, reference_data):
-    check_case(Relinked(program), reference_data / "legacy" / "netlib" / name)
+def test_problems_that_come_with_gcvpack(trapping, name, reference_data):
+    check_case(Relinked(trapping), reference_data / "legacy" / "netlib" / name)
 
 
 def codes(program, **overrides):
@@ -90,5 +100,5 @@ def test_only_the_drivers_and_module_procedures_are_exported(netlib_prefix):
         ["nm", "-D", "--defined-only", netlib_prefix / "lib/libstrewn-netlib.so"], text=True
     )
     plain = {name for line in table.splitlines() if not (name := line.split()[-1]).startswith("_")}
-    assert plain == {"dtpss_", "dptpss_", "dpred_", "dsnsm_", "ddcom_", "dgcv_"}
+    assert plain == {"dtpss_", "dptpss_", "dpred_", "dsnsm_", "ddcom_", "dgcv_", "dset_"}
     assert not list(netlib_prefix.glob("include/strewn-netlib/strewn_*.mod"))

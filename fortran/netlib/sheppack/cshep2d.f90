@@ -30,8 +30,8 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
-                          jet, ier, x, y)
+    call polynomial_value(method_cshep2, 2, [px, py], n, x, y, y, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], &
+                          rmax, rw, a, 9, 0, jet, ier)
     cs2val = jet(1)
   end function cs2val
 
@@ -42,8 +42,8 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(3)
 
-    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
-                          jet, ier, x, y)
+    call polynomial_value(method_cshep2, 2, [px, py], n, x, y, y, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], &
+                          rmax, rw, a, 9, 2, jet, ier)
     c = jet(1)
     cx = jet(2)
     cy = jet(3)
@@ -55,15 +55,15 @@ contains
     real(r8), intent(in) :: px, py, x(n), y(n), f(n), xmin, ymin, dx, dy, rmax, rw(n), a(9, n)
     real(r8), intent(out) :: c, cx, cy, cxx, cxy, cyy
     integer, intent(out) :: ier
-    real(r8) :: jet(7)
+    real(r8) :: jet(6)
 
-    call polynomial_value(method_cshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rw, a, &
-                          jet, ier, x, y)
+    call polynomial_value(method_cshep2, 2, [px, py], n, x, y, y, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], &
+                          rmax, rw, a, 9, 5, jet, ier)
     c = jet(1)
     cx = jet(2)
     cy = jet(3)
     cxx = jet(4)
     cxy = jet(5)
-    cyy = jet(7)
+    cyy = jet(6)
   end subroutine cs2hes
 end module cshep2d_mod

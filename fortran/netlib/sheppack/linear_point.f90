@@ -8,12 +8,13 @@ module strewn_sheppack_linear_point
   use strewn_shepard_evaluation, only: not_a_number, largest, farthest, ier_extrapolated, ier_sharp_angle
   use strewn_sheppack_polynomial_fits, only: ier_bad_argument
   use strewn_sheppack_fits, only: ier_no_memory
-  use strewn_sheppack_screen_loops, only: screen_nodes
+  use strewn_shepard_scan_loops, only: scan_nodes
   implicit none
   private
   public :: linear_value
 
   integer, parameter :: few_axes = 256
+  integer, parameter :: unsound = -1 !! of a node that is not finite; its code is also that of a point outside
 
 contains
 
@@ -33,13 +34,13 @@ contains
     value = not_a_number
     ier = ier_extrapolated
     if (.not. all(abs(point) <= huge(value))) return
-    if (.not. associated(screen_nodes)) call select_vector_level(best_vector_level())
+    if (.not. associated(scan_nodes)) call select_vector_level(best_vector_level())
     ier = ier_no_memory
     if (m <= few_axes) call evaluate(few, found, reals, vectors, vectors(m + 1))
     if (ier /= ier_no_memory) return
-    allocate (many(n + 1), many_reals(n + 1), long_vectors(2*m), stat=ier)
+    allocate (many(n), many_reals(n), long_vectors(2*m), stat=ier)
     if (ier == 0) then
-      call evaluate(n + 1, many, many_reals, long_vectors, long_vectors(m + 1))
+      call evaluate(n, many, many_reals, long_vectors, long_vectors(m + 1))
     else
       ier = ier_no_memory
     end if
@@ -53,12 +54,14 @@ contains
       integer :: count
 
       within = max(-farthest, min(point, farthest))
-      call screen_nodes(m, n, x, rw, -1.0_wp, within, room, found, count)
+      call scan_nodes(m, n, .false., x, x, x, rw, [0.0_wp, 0.0_wp, 1.0_wp], within, room, found, count)
       ier = ier_no_memory
-      if (count >= room) return
+      if (count < 0) return
       call blend_planes(m, n, x, f, a, rw, within, found(:count), reals, slope, value, ier)
       if (ier == ier_extrapolated) call average_nearest(m, n, x, f, rw, within, room, found, reals, value, ier)
-      if (ier == ier_bad_argument) value = not_a_number
+      if (ier /= unsound) return
+      value = not_a_number
+      ier = ier_bad_argument
     end subroutine evaluate
   end subroutine linear_value
 
@@ -76,7 +79,7 @@ contains
     do i = 1, size(found)
       associate (node => found(i), radius => rw(found(i)))
         distance = sqrt(sum((point - x(:, node))**2))
-        ier = ier_bad_argument
+        ier = unsound
         if (.not. (distance <= huge(top) .and. abs(radius) <= huge(top) .and. abs(f(node)) <= largest)) return
         closeness(i) = 0
         if (distance >= radius) cycle
@@ -118,7 +121,7 @@ contains
     real(wp), intent(out) :: squared(room)
     real(wp), intent(inout) :: value
     integer, intent(inout) :: ier
-    integer :: near(257), wanted, held, first, length, count, i, place
+    integer :: near(256), wanted, held, first, length, count, i, place
     real(wp) :: bound, next
 
     wanted = min(m + 1, n)
@@ -127,8 +130,9 @@ contains
     first = 1
     do while (first <= n)
       ! Each run is screened by the bound that those before it have set.
-      length = min(max(first, 16), size(near) - 1, n - first + 1)
-      call screen_nodes(m, length, x(1, first), rw(first), bound, point, size(near), near, count)
+      length = min(max(first, 16), size(near), n - first + 1)
+      call scan_nodes(m, length, .false., x(1, first), x, x, rw(first), [bound, 0.0_wp, 0.0_wp], point, size(near), &
+                      near, count)
       do i = 1, count
         next = sum((point - x(:, first - 1 + near(i)))**2)
         if (held == wanted .and. .not. next < bound) cycle
@@ -144,9 +148,9 @@ contains
       end do
       first = first + length
     end do
-    if (held < wanted) ier = ier_bad_argument
-    if (.not. all(abs(f(nearest(:held))) <= largest)) ier = ier_bad_argument
-    if (ier == ier_bad_argument) return
+    if (held < wanted) ier = unsound
+    if (.not. all(abs(f(nearest(:held))) <= largest)) ier = unsound
+    if (ier == unsound) return
     value = f(nearest(1))
     if (squared(1) <= 0) return
     squared(:held) = squared(1)/squared(:held)

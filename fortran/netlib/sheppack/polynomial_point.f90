@@ -2,305 +2,224 @@
 !> Holding off traps would cost as much as the point, so nothing here divides by zero or overflows.
 !> Thacker et al. (2010, section 3.2).
 module strewn_sheppack_polynomial_point
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, i8
+  use strewn_vector_level, only: best_vector_level, select_vector_level
   use strewn_shepard_terms, only: term_count
   use strewn_shepard_cells, only: cell_grid, most_axes
-  use strewn_shepard_reaching, only: polynomial_nodes, nodes_reaching, few, batch
+  use strewn_shepard_reaching, only: node_layout, nodes_reaching, few
+  use strewn_shepard_weights, only: lanes
+  use strewn_shepard_scan_loops, only: scan_nodes
+  use strewn_shepard_point_loops, only: blend_at_point
   use strewn_shepard_evaluation, only: not_a_number, largest, farthest, ier_outside
-  use strewn_sheppack_polynomial_fits, only: grid_over, degree_of, ier_bad_argument
+  use strewn_sheppack_polynomial_fits, only: degree_of, method_qshepm, ier_bad_argument
   use strewn_sheppack_fits, only: ier_no_memory
   implicit none
   private
   public :: polynomial_value
 
   real(wp), parameter :: touching = 1e-280_wp !! a squared distance whose inverse is still safe to work with
+  integer, parameter :: cached = 5000 !! nodes
+  integer, parameter :: columns = 12 !! of scratch for each node
+  integer, parameter :: stack_rows = few + lanes !! not a power of two, at which the columns would share cache lines
 
 contains
 
-  !> `jet` takes the value, and the gradient and Hessian if it has room. The nodes are as for `polynomial_fit`.
-  subroutine polynomial_value(method, point, n, f, nr, lcell, lnext, corner, side, rmax, radii, a, jet, ier, x, y, z, &
-                              matrix, term_step)
-    integer, intent(in) :: method, n, nr, lcell(*), lnext(n)
-    real(wp), intent(in), contiguous :: point(:), corner(:), side(:)
-    real(wp), intent(in) :: rmax
-    real(wp), intent(in), target :: f(n), radii(n), a(*)
-    real(wp), intent(out), contiguous :: jet(:)
+  !> `jet` takes the value, the gradient if last = d, and the Hessian's xx, xy and yy as well if last = 5.
+  !> For QSHEPM x, y and z are the first rows of a matrix, and `a` has a row for each node and `a_rows` in all.
+  subroutine polynomial_value(method, d, point, n, x, y, z, f, nr, lcell, lnext, corner, side, rmax, radii, a, a_rows, &
+                              last, jet, ier)
+    integer, value :: method, d, n, nr, a_rows, last
+    integer, intent(in) :: lcell(*), lnext(n)
+    real(wp), intent(in) :: point(d), x(*), y(*), z(*), f(n), corner(d), side(d), rmax, radii(n), a(*)
+    real(wp), intent(out) :: jet(0:last)
     integer, intent(out) :: ier
-    real(wp), intent(in), target, optional :: x(n), y(n), z(n), matrix(size(point), n)
-    integer, intent(in), optional :: term_step !! the rows of `a`, if it has one for each node
-    type(polynomial_nodes) :: nodes
+    type(node_layout) :: layout
     type(cell_grid) :: grid
-    real(wp) :: within(most_axes), closeness(few)
-    real(wp), allocatable :: much_closeness(:)
-    integer :: found(few), d, terms, axis, count, visited
+    real(wp) :: within(most_axes), work(stack_rows, columns)
+    real(wp), allocatable :: more_work(:, :)
+    integer :: found(few), axis, count, cost
     integer, allocatable :: many(:)
 
     jet = 0
     ier = ier_bad_argument
-    d = size(point)
-    nodes%degree = degree_of(method)
-    terms = term_count(d, nodes%degree)
-    if (n <= terms .or. nr < 1 .or. .not. (all(side > 0) .and. rmax >= 0)) return
+    layout = node_layout(degree_of(method), 1, 0, a_rows, 1)
+    if (method == method_qshepm) layout = node_layout(2, d, 1, 1, a_rows)
+    if (n <= term_count(d, layout%degree) .or. nr < 1 .or. .not. (all(side > 0) .and. rmax >= 0)) return
     if (.not. all(abs(point) <= huge(rmax))) then
       jet = not_a_number
       ier = ier_outside
       return
     end if
-    nodes%values => f
-    nodes%radii => radii
-    nodes%term_step = 1
-    nodes%node_step = terms
-    if (present(term_step)) then
-      nodes%term_step = term_step
-      nodes%node_step = 1
-    end if
-    nodes%coefficients => a(:1 + (n - 1)*nodes%node_step + (terms - 1)*nodes%term_step)
-    if (present(x)) nodes%axes(1)%at => x
-    if (present(y)) nodes%axes(2)%at => y
-    if (present(z)) nodes%axes(3)%at => z
+    if (.not. (associated(scan_nodes) .and. associated(blend_at_point))) call select_vector_level(best_vector_level())
+    grid%d = d
+    grid%per_axis = nr
     do axis = 1, d
-      if (present(matrix)) nodes%axes(axis)%at => matrix(axis, :)
+      grid%corner(axis) = corner(axis)
+      grid%side(axis) = side(axis)
       within(axis) = max(-farthest, min(point(axis), farthest))
     end do
-    grid = grid_over(method, nr, corner, side)
 
-    call nodes_reaching(nodes, grid, lcell, .false., lnext, rmax, within, found, count, visited)
+    call nodes_reaching(layout, n, x, y, z, radii, grid, lcell, .false., lnext, rmax, within, few, found, count, cost)
     if (count >= 0) then
-      call blend(nodes, found(:count), within(:d), closeness, jet, ier)
+      call blend(found, stack_rows, work)
       return
     end if
-    allocate (many(n + batch), much_closeness(n), stat=ier)
+    allocate (many(n), more_work(n + lanes, columns), stat=ier)
     if (ier /= 0) then
       jet = not_a_number
       ier = ier_no_memory
       return
     end if
-    call nodes_reaching(nodes, grid, lcell, .false., lnext, rmax, within, many, count, visited)
-    call blend(nodes, many(:count), within(:d), much_closeness, jet, ier)
+    call nodes_reaching(layout, n, x, y, z, radii, grid, lcell, .false., lnext, rmax, within, n, many, count, cost)
+    call blend(many, n + lanes, more_work)
+
+  contains
+
+    subroutine blend(found, room, work)
+      integer, intent(in) :: found(count), room
+      real(wp), intent(out) :: work(room, columns)
+      integer, parameter :: squared = 1, radius = 2, closeness = 3, offsets = 4, heights = 7
+      integer :: i, j, vectors
+      logical :: inside
+
+      ! A short loop over the far-flung coefficients has all their cache misses under way at once.
+      do i = 1, merge(count, 0, n > cached .and. method /= method_qshepm)
+        work(i, closeness) = a((found(i) - 1_i8)*a_rows + 1) + a(int(found(i), i8)*a_rows)
+        work(i, heights) = f(found(i))
+      end do
+      if (method == method_qshepm) then
+        call in_m_dimensions(d, count, found, within, x, f, a_rows, a, work(1, squared), work(1, heights))
+      else if (d == 3) then
+        call in_space(last, room, count, found, within, x, y, z, f, a, work(1, squared), work(1, offsets), &
+                      work(1, heights))
+      else
+        call in_the_plane(a_rows, last, room, count, found, within, x, y, f, a, work(1, squared), work(1, offsets), &
+                          work(1, heights))
+      end if
+      do i = 1, count
+        work(i, radius) = radii(found(i))
+        if (work(i, squared) >= touching .and. work(i, squared) <= huge(rmax) .and. work(i, radius) >= touching &
+            .and. work(i, radius) <= huge(rmax) .and. abs(f(found(i))) <= largest) cycle
+        if (.not. (work(i, squared) <= huge(rmax) .and. abs(work(i, radius)) <= huge(rmax) &
+                   .and. abs(f(found(i))) <= largest)) then
+          jet = not_a_number
+          ier = ier_bad_argument
+          return
+        else if (work(i, squared) < touching .and. work(i, radius) > 0) then
+          jet = work(i, heights:heights + last)
+          ier = 0
+          return
+        end if
+        work(i, squared:radius) = 1
+      end do
+      vectors = (count + lanes - 1)/lanes
+      work(count + 1:count + lanes, squared:radius) = 1
+      work(count + 1:count + lanes, heights) = 0
+      do j = 1, last
+        work(count + 1:count + lanes, offsets + min(j, d) - 1) = 0
+        work(count + 1:count + lanes, heights + j) = 0
+      end do
+      call blend_at_point(d, layout%degree, last, room, vectors, work(1, squared), work(1, radius), work(1, offsets), &
+                          work(1, heights), work(1, closeness), jet, inside)
+      ier = merge(0, ier_outside, inside)
+    end subroutine blend
   end subroutine polynomial_value
 
-  !> Constant sizes let the compiler unroll each of SHEPPACK's evaluators into registers.
-  subroutine blend(nodes, found, point, closeness, jet, ier)
-    type(polynomial_nodes), intent(in) :: nodes
-    integer, intent(in), contiguous :: found(:)
-    real(wp), intent(in), contiguous :: point(:)
-    real(wp), intent(out) :: closeness(size(found))
-    real(wp), intent(inout), contiguous :: jet(0:)
-    integer, intent(out) :: ier
-    integer :: leader
+  !> Each node's squared distance and its polynomial's height, and for derivatives its offsets and theirs.
+  !> Not in a loop module, because whether a point is inside a radius must not depend on fused multiply-adds.
+  pure subroutine in_the_plane(terms, last, room, count, found, point, x, y, f, a, squared, offsets, heights)
+    integer, value :: terms, last, room, count
+    integer, intent(in) :: found(count)
+    real(wp), intent(in) :: point(2), x(*), y(*), f(*), a(terms, *)
+    real(wp), intent(out) :: squared(count), offsets(room, 2), heights(room, 0:last)
+    real(wp) :: u, v, uu, uv, vv
+    integer :: i, k, q
 
-    if (nodes%degree == 3) then
-      call weigh(2, 3, nodes, found, point, closeness, leader, ier)
-      if (ier == 0) jet(0) = mean_value(2, 3, nodes, found, point, closeness, leader)
-      if (ier == 0 .and. size(jet) == 3) call differentiate(2, 3, 2, nodes, found, point, closeness, leader, jet)
-      if (ier == 0 .and. size(jet) == 7) call differentiate(2, 3, 6, nodes, found, point, closeness, leader, jet)
-    else if (size(point) == 2) then
-      call weigh(2, 2, nodes, found, point, closeness, leader, ier)
-      if (ier == 0) jet(0) = mean_value(2, 2, nodes, found, point, closeness, leader)
-      if (ier == 0 .and. size(jet) > 1) call differentiate(2, 2, 2, nodes, found, point, closeness, leader, jet)
-    else if (size(point) == 3) then
-      call weigh(3, 2, nodes, found, point, closeness, leader, ier)
-      if (ier == 0) jet(0) = mean_value(3, 2, nodes, found, point, closeness, leader)
-      if (ier == 0 .and. size(jet) > 1) call differentiate(3, 2, 3, nodes, found, point, closeness, leader, jet)
-    else
-      call weigh(size(point), 2, nodes, found, point, closeness, leader, ier)
-      if (ier == 0) jet(0) = mean_value(size(point), 2, nodes, found, point, closeness, leader)
-    end if
-    if (ier == ier_bad_argument) jet = not_a_number
-  end subroutine blend
-
-  !> The closeness 1/distance - 1/radius of each node, or 0 outside its radius, and which is the closest.
-  !> At a node, it alone has any.
-  pure subroutine weigh(d, degree, nodes, found, point, closeness, leader, ier)
-    integer, value :: d, degree
-    type(polynomial_nodes), intent(in) :: nodes
-    integer, intent(in), contiguous :: found(:)
-    real(wp), intent(in) :: point(d)
-    real(wp), intent(out) :: closeness(size(found))
-    integer, intent(out) :: leader, ier
-    real(wp) :: squared, distance, radius, top
-    integer :: i, a
-
-    top = 0
-    leader = 0
-    ier = ier_bad_argument
-    do i = 1, size(found)
-      squared = (point(1) - nodes%axes(1)%at(found(i)))**2
-      do a = 2, d
-        squared = squared + (point(a) - nodes%axes(a)%at(found(i)))**2
-      end do
-      radius = nodes%radii(found(i))
-      if (.not. (squared <= huge(top) .and. abs(radius) <= huge(top) .and. abs(nodes%values(found(i))) <= largest)) return
-      closeness(i) = 0
-      if (radius <= 0) cycle
-      if (squared < touching) then
-        closeness = 0
-        closeness(i) = 1
-        top = 1
-        leader = i
-        exit
+    q = terms - 5
+    !GCC$ novector
+    do i = 1, count
+      k = found(i)
+      u = point(1) - x(k)
+      v = point(2) - y(k)
+      squared(i) = u**2 + v**2
+      ! A cubic is a quadratic whose leading coefficients vary.
+      uu = a(q + 1, k)
+      uv = a(q + 2, k)
+      vv = a(q + 3, k)
+      if (q > 0) then
+        uu = uu + (a(1, k)*u + a(2, k)*v)
+        vv = vv + (a(3, k)*u + a(4, k)*v)
       end if
-      distance = sqrt(squared)
-      if (degree == 3) then
-        closeness(i) = max(radius - distance, 0.0_wp)/(radius*distance)
-      else
-        ! From the squares, which decide what is inside.
-        closeness(i) = (max(radius - squared, 0.0_wp)/sqrt(radius))/((sqrt(radius) + distance)*distance)
-      end if
-      leader = merge(i, leader, closeness(i) > top)
-      top = max(top, closeness(i))
+      heights(i, 0) = f(k) + ((uu*u + uv*v + a(q + 4, k))*u + (vv*v + a(q + 5, k))*v)
+      if (last == 0) cycle
+      offsets(i, 1) = u
+      offsets(i, 2) = v
+      heights(i, 1) = 2*uu*u + uv*v + a(q + 4, k)
+      heights(i, 2) = uv*u + 2*vv*v + a(q + 5, k)
+      if (q == 0) cycle
+      heights(i, 1) = heights(i, 1) + (a(1, k)*u**2 + a(3, k)*v**2)
+      heights(i, 2) = heights(i, 2) + (a(2, k)*u**2 + a(4, k)*v**2)
+      if (last == 2) cycle
+      heights(i, 3) = 2*uu + 4*a(1, k)*u
+      heights(i, 4) = uv + 2*(a(2, k)*u + a(3, k)*v)
+      heights(i, 5) = 2*vv + 4*a(4, k)*v
     end do
-    ier = merge(0, ier_outside, top > 0)
-  end subroutine weigh
+  end subroutine in_the_plane
 
-  pure real(wp) function mean_value(d, degree, nodes, found, point, closeness, leader) result(mean)
-    integer, value :: d, degree, leader
-    type(polynomial_nodes), intent(in) :: nodes
-    integer, intent(in), contiguous :: found(:)
-    real(wp), intent(in) :: point(d), closeness(size(found))
-    real(wp) :: offsets(most_axes), scale, weight, total
-    integer :: i, a
+  pure subroutine in_space(last, room, count, found, point, x, y, z, f, a, squared, offsets, heights)
+    integer, value :: last, room, count
+    integer, intent(in) :: found(count)
+    real(wp), intent(in) :: point(3), x(*), y(*), z(*), f(*), a(9, *)
+    real(wp), intent(out) :: squared(count), offsets(room, 3), heights(room, 0:last)
+    real(wp) :: u, v, w, along_u, along_v, along_w
+    integer :: i, k
 
-    scale = 1/max(closeness(leader), tiny(scale))
-    total = 0
-    mean = 0
-    do i = 1, size(found)
-      if (closeness(i) <= 0) cycle
-      do a = 1, d
-        offsets(a) = point(a) - nodes%axes(a)%at(found(i))
-      end do
-      weight = closeness(i)*scale
-      weight = weight*weight*merge(weight, 1.0_wp, degree == 3)
-      total = total + weight
-      mean = mean + weight*nodal_value(d, degree, nodes, found(i), offsets)
+    !GCC$ novector
+    do i = 1, count
+      k = found(i)
+      u = point(1) - x(k)
+      v = point(2) - y(k)
+      w = point(3) - z(k)
+      squared(i) = (u**2 + v**2) + w**2
+      along_u = a(1, k)*u + a(7, k)
+      along_v = a(2, k)*u + a(3, k)*v + a(8, k)
+      along_w = a(4, k)*u + a(5, k)*v + a(6, k)*w + a(9, k)
+      heights(i, 0) = f(k) + (along_u*u + along_v*v + along_w*w)
+      if (last == 0) cycle
+      offsets(i, :) = [u, v, w]
+      heights(i, 1) = along_u + a(1, k)*u + a(2, k)*v + a(4, k)*w
+      heights(i, 2) = along_v + a(3, k)*v + a(5, k)*w
+      heights(i, 3) = along_w + a(6, k)*w
     end do
-    mean = mean/total
-  end function mean_value
+  end subroutine in_space
 
-  !> Near a node its weight has huge derivatives, which cancel in the textbook formula. So the closest node's
-  !> polynomial leads, and only the others' departures from it are blended.
-  pure subroutine differentiate(d, degree, last, nodes, found, point, closeness, leader, jet)
-    integer, value :: d, degree, last, leader
-    type(polynomial_nodes), intent(in) :: nodes
-    integer, intent(in), contiguous :: found(:)
-    real(wp), intent(in) :: point(d), closeness(size(found))
-    real(wp), intent(inout) :: jet(0:last)
-    real(wp), dimension(0:6) :: lead, height, weight, total, sums
-    real(wp) :: offsets(3), scale, base, extra, inverse, fall, slope, bend
-    integer :: i, a, b
+  !> Term by term, since that is how the coefficients lie.
+  pure subroutine in_m_dimensions(m, count, found, point, x, f, rows, a, squared, heights)
+    integer, value :: m, count, rows
+    integer, intent(in) :: found(count)
+    real(wp), intent(in) :: point(m), x(m, *), f(*), a(rows, *)
+    real(wp), intent(out) :: squared(count), heights(count)
+    integer, parameter :: run = 64
+    real(wp) :: offsets(run, most_axes), along(run)
+    integer :: first, length, i, j
 
-    do a = 1, d
-      offsets(a) = point(a) - nodes%axes(a)%at(found(leader))
-    end do
-    call nodal_jet(d, degree, last, nodes, found(leader), offsets, lead)
-    jet(1:) = lead(1:last)
-    if (sum(offsets(:d)**2) < touching) return
-    scale = 1/max(closeness(leader), tiny(scale))
-    total = 0
-    sums = 0
-    do i = 1, size(found)
-      if (closeness(i) <= 0) cycle
-      do a = 1, d
-        offsets(a) = point(a) - nodes%axes(a)%at(found(i))
-      end do
-      call nodal_jet(d, degree, last, nodes, found(i), offsets, height)
-      height(:last) = height(:last) - lead(:last)
-      inverse = 1/sqrt(sum(offsets(:d)**2))
-      offsets(:d) = offsets(:d)*inverse
-      base = closeness(i)*scale
-      extra = merge(base, 1.0_wp, degree == 3)
-      fall = (inverse*scale)*inverse
-      slope = degree*base*extra*fall
-      weight(0) = base*base*extra
-      weight(1:d) = -slope*offsets(:d)
-      sums(0) = sums(0) + weight(0)*height(0)
-      sums(1:d) = sums(1:d) + weight(0)*height(1:d) + weight(1:d)*height(0)
-      if (last > d) then
-        bend = degree*(degree - 1)*extra*fall**2 + 3*slope*inverse
-        do a = 1, d
-          do b = 1, d
-            weight(a*d + b) = bend*offsets(a)*offsets(b) - merge(slope*inverse, 0.0_wp, a == b)
-            sums(a*d + b) = sums(a*d + b) + weight(0)*height(a*d + b) + weight(a*d + b)*height(0) &
-                            + weight(a)*height(b) + weight(b)*height(a)
+    do first = 1, count, run
+      length = min(run, count - first + 1)
+      associate (nodes => found(first:first + length - 1), height => heights(first:first + length - 1), &
+                 square => squared(first:first + length - 1))
+        height = 0
+        square = 0
+        do i = 1, m
+          offsets(:length, i) = point(i) - x(i, nodes)
+          square = square + offsets(:length, i)**2
+          along(:length) = a(nodes, m*(m + 1)/2 + i)
+          do j = 1, i
+            along(:length) = along(:length) + a(nodes, i*(i - 1)/2 + j)*offsets(:length, j)
           end do
+          height = height + along(:length)*offsets(:length, i)
         end do
-      end if
-      total(:last) = total(:last) + weight(:last)
+        height = height + f(nodes)
+      end associate
     end do
-    sums(0) = sums(0)/total(0)
-    sums(1:d) = (sums(1:d) - sums(0)*total(1:d))/total(0)
-    do i = d + 1, last
-      a = (i - 1)/d
-      b = i - a*d
-      sums(i) = (sums(i) - sums(a)*total(b) - sums(b)*total(a) - sums(0)*total(i))/total(0)
-    end do
-    jet(1:) = jet(1:) + sums(1:last)
-  end subroutine differentiate
-
-  !> Horner's rule, for coefficients in the order of `list_terms`.
-  pure real(wp) function nodal_value(d, degree, nodes, node, offsets) result(total)
-    integer, value :: d, degree, node
-    type(polynomial_nodes), intent(in) :: nodes
-    real(wp), intent(in) :: offsets(d)
-    real(wp) :: outer, inner
-    integer :: cubic, quadratic, linear, i, j, k
-
-    cubic = 0
-    quadratic = merge(d*(d + 1)*(d + 2)/6, 0, degree == 3)
-    linear = quadratic + d*(d + 1)/2
-    total = 0
-    do i = 1, d
-      outer = coefficient(nodes, node, linear + i)
-      do j = 1, i
-        inner = coefficient(nodes, node, quadratic + j)
-        do k = 1, merge(j, 0, degree == 3)
-          inner = inner + coefficient(nodes, node, cubic + k)*offsets(k)
-        end do
-        cubic = cubic + j
-        outer = outer + inner*offsets(j)
-      end do
-      quadratic = quadratic + i
-      total = total + outer*offsets(i)
-    end do
-    total = total + nodes%values(node)
-  end function nodal_value
-
-  !> The value, the gradient and, if `last` allows, the Hessian of a quadratic in 2 or 3 dimensions or a cubic in 2.
-  pure subroutine nodal_jet(d, degree, last, nodes, node, offsets, jet)
-    integer, value :: d, degree, last, node
-    type(polynomial_nodes), intent(in) :: nodes
-    real(wp), intent(in) :: offsets(3)
-    real(wp), intent(out) :: jet(0:6)
-    real(wp) :: c(9)
-    integer :: t
-
-    do t = 1, merge(5, 9, d == 2 .and. degree == 2)
-      c(t) = coefficient(nodes, node, t)
-    end do
-    jet(0) = nodal_value(d, degree, nodes, node, offsets)
-    associate (x => offsets(1), y => offsets(2), z => offsets(3))
-      if (d == 3) then
-        jet(1) = 2*c(1)*x + c(2)*y + c(4)*z + c(7)
-        jet(2) = c(2)*x + 2*c(3)*y + c(5)*z + c(8)
-        jet(3) = c(4)*x + c(5)*y + 2*c(6)*z + c(9)
-      else if (degree == 2) then
-        jet(1) = 2*c(1)*x + c(2)*y + c(4)
-        jet(2) = c(2)*x + 2*c(3)*y + c(5)
-      else
-        jet(1) = (3*c(1)*x + 2*c(2)*y + 2*c(5))*x + (c(3)*y + c(6))*y + c(8)
-        jet(2) = (c(2)*x + 2*c(3)*y + c(6))*x + (3*c(4)*y + 2*c(7))*y + c(9)
-      end if
-      if (last == d) return
-      jet(3) = 6*c(1)*x + 2*c(2)*y + 2*c(5)
-      jet(4:5) = 2*c(2)*x + 2*c(3)*y + c(6)
-      jet(6) = 2*c(3)*x + 6*c(4)*y + 2*c(7)
-    end associate
-  end subroutine nodal_jet
-
-  pure real(wp) function coefficient(nodes, node, term)
-    type(polynomial_nodes), intent(in) :: nodes
-    integer, value :: node, term
-
-    coefficient = nodes%coefficients(1 + (node - 1)*nodes%node_step + (term - 1)*nodes%term_step)
-  end function coefficient
+  end subroutine in_m_dimensions
 end module strewn_sheppack_polynomial_point

@@ -30,8 +30,8 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_value(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
-                          jet, ier, x, y)
+    call polynomial_value(method_qshep2, 2, [px, py], n, x, y, y, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], &
+                          rmax, rsq, a, 5, 0, jet, ier)
     qs2val = jet(1)
   end function qs2val
 
@@ -42,8 +42,8 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(3)
 
-    call polynomial_value(method_qshep2, [px, py], n, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], rmax, rsq, a, &
-                          jet, ier, x, y)
+    call polynomial_value(method_qshep2, 2, [px, py], n, x, y, y, f, nr, lcell, lnext, [xmin, ymin], [dx, dy], &
+                          rmax, rsq, a, 5, 2, jet, ier)
     q = jet(1)
     qx = jet(2)
     qy = jet(3)

@@ -25,8 +25,8 @@ contains
     real(r8) :: jet(1)
     integer :: ier
 
-    call polynomial_value(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
-                          jet, ier, x, y, z)
+    call polynomial_value(method_qshep3, 3, [px, py, pz], n, x, y, z, f, nr, lcell, lnext, xyzmin, xyzdel, &
+                          rmax, rsq, a, 9, 0, jet, ier)
     qs3val = jet(1)
   end function qs3val
 
@@ -37,8 +37,8 @@ contains
     integer, intent(out) :: ier
     real(r8) :: jet(4)
 
-    call polynomial_value(method_qshep3, [px, py, pz], n, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a, &
-                          jet, ier, x, y, z)
+    call polynomial_value(method_qshep3, 3, [px, py, pz], n, x, y, z, f, nr, lcell, lnext, xyzmin, xyzdel, &
+                          rmax, rsq, a, 9, 3, jet, ier)
     q = jet(1)
     qx = jet(2)
     qy = jet(3)

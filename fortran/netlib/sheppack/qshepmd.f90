@@ -31,8 +31,8 @@ contains
     terms = term_count(m, 2)
     allocate (by_node(terms, n), a(n, terms + 1), dx(m), xmin(m), rsq(n), lcell(nr**m), lnext(n), iw(m, 5), &
               ws((terms + 1)**2), stat=status)
-    if (status == 0) call polynomial_fit(method_qshepm, f, nq, nw, nr, lcell, lnext, xmin, dx, rmax, rsq, by_node, ier, &
-                                         matrix=x)
+    if (status == 0) call polynomial_fit(method_qshepm, f, nq, nw, nr, lcell, lnext, xmin, dx, rmax, rsq, by_node, &
+                                         ier, matrix=x)
     if (ier /= 0) then
       call forget()
       return
@@ -53,14 +53,13 @@ contains
     integer :: ier
 
     qsmval = 0
-    if (m < 1 .or. m > most_axes) return
+    if (min(m, n) < 1 .or. m > most_axes) return
     if (.not. (allocated(a) .and. allocated(dx) .and. allocated(xmin) .and. allocated(rsq) .and. allocated(lcell) &
                .and. allocated(lnext))) return
     if (min(size(a, 1), size(rsq), size(lnext)) < n .or. min(size(dx), size(xmin)) < m) return
     if (size(a, 2) < term_count(m, 2) .or. size(lcell, kind=i8) < real(nr, r8)**m) return
-    call polynomial_value(method_qshepm, p, n, f, nr, lcell, lnext, xmin(lbound(xmin, 1):lbound(xmin, 1) + m - 1), &
-                          dx(lbound(dx, 1):lbound(dx, 1) + m - 1), rmax, rsq, a, jet, ier, matrix=x, &
-                          term_step=size(a, 1))
+    call polynomial_value(method_qshepm, m, p, n, x, x(min(2, m), 1), x(min(3, m), 1), f, nr, lcell, lnext, xmin, dx, &
+                          rmax, rsq, a, size(a, 1), 0, jet, ier)
     qsmval = jet(1)
   end function qsmval
 

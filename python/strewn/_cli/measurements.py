@@ -139,7 +139,8 @@ def _gather(
         layers, layer = read_layers(table, roles.by[0], rows)
         leave_out(layer < 0, f"{layers.column} is missing")
     if not kept.all():
-        rows, sites, values, weights, covariates = (each[kept] for each in (rows, sites, values, weights, covariates))
+        rows = rows[kept]
+        sites, values, weights, covariates = (each[kept] for each in (sites, values, weights, covariates))
     if layers:
         firsts, values = widen(np.hstack([sites, weights, covariates]), values, layer[kept], len(layers.labels))
         sites, weights, covariates = sites[firsts], weights[firsts], covariates[firsts]

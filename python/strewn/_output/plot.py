@@ -9,6 +9,7 @@ from strewn._base.dates import as_dates
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.types import Floats
+from strewn._data.labels import LATITUDE, LONGITUDE
 
 from .grid import Gridded, evaluate_grid
 from .view import View
@@ -53,7 +54,7 @@ def plot_model(
     if box.shape[1] == 3 and lattice["shape"] is None and lattice["spacing"] is None:
         lattice = {**lattice, "shape": 151}
     grid = evaluate_grid(view, **lattice, std=std)
-    grid = grid._replace(layers=grid.layers[pick])
+    grid = grid._replace(layers=grid.layers[pick], in_degrees=not grid.crs and _is_named_as_degrees(view))
     ax = _new_axes() if ax is None else ax
     dots = Dots(view.data.sites, view.measured[:, response]) if sites else None
     if len(grid.axes) == 1:
@@ -123,6 +124,7 @@ def draw_map(ax: Any, grid: Gridded, std: bool, dots: Dots | None, name: str, /,
     if "colors" not in style:
         defaults["cmap"] = "magma_r" if std else "viridis"
     filled = ax.contourf(x, y, layer, **{**defaults, **style})
+    lines = None if flat else ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
     if dots is not None:
         sites, values = dots.thinned()
         places = [_in_plot_units(side, column, dated) for (side, dated), column in zip(sides, sites.T, strict=True)]
@@ -135,8 +137,8 @@ def draw_map(ax: Any, grid: Gridded, std: bool, dots: Dots | None, name: str, /,
     is_true = 1 / TRUE_SHAPE_UP_TO <= np.ptp(x) / np.ptp(y) / aspect <= TRUE_SHAPE_UP_TO
     if is_true and not any(dated for _, dated in sides):
         ax.set_aspect(aspect)
-    if not flat:
-        _draw_contours(ax, filled)
+    if lines is not None:
+        _label_contours(ax, lines)
     for name_of_axis, axis in ("x", ax.xaxis), ("y", ax.yaxis):
         if hasattr(axis.get_major_formatter(), "set_useOffset"):  # else it is the user's own
             ax.ticklabel_format(axis=name_of_axis, useOffset=False, scilimits=(-4, 8))
@@ -149,8 +151,13 @@ def draw_map(ax: Any, grid: Gridded, std: bool, dots: Dots | None, name: str, /,
     ax.figure.colorbar(filled, cax=ax.inset_axes([1.03, 0, 0.04, 1])).set_label(name, parse_math=False)
 
 
-def _draw_contours(ax: Any, filled: Any) -> None:
-    lines = ax.contour(filled, colors="black", linewidths=0.4, linestyles="solid", alpha=0.45)
+def _is_named_as_degrees(view: View) -> bool:
+    across, up, *_ = *(view.data.labels.columns or view.names), ""
+    is_named = len(up) > 1 and LONGITUDE.fullmatch(across) and LATITUDE.fullmatch(up)  # and not just as x and y
+    return bool(is_named and np.abs(view.data.sites[:, 1]).max() <= 90)
+
+
+def _label_contours(ax: Any, lines: Any) -> None:
     for label in ax.clabel(lines, lines.levels[:: 1 + len(lines.levels) // 10], fontsize=7, fmt="%.8g"):
         label.set_alpha(1)
         label.set_path_effects([need("matplotlib.patheffects", "plotting").withStroke(linewidth=1.2, foreground="w")])
@@ -160,11 +167,12 @@ def _draw_sites(ax: Any, places: list[Floats], values: Floats | None, filled: An
     """In the map's own colours, so that a site stands out where the surface misses it."""
     count = len(places[0])
     if values is None:
-        ax.scatter(*places, 0.6 * _dot_area(count), "black", edgecolors="white", linewidths=0.4 * (count < 500))
+        rim = 0.4 * (count < 500)
+        ax.scatter(*places, 0.6 * _dot_area(count), "black", edgecolors="white", linewidths=rim, zorder=2)
     else:
         colours = {"c": values, "cmap": filled.cmap, "norm": filled.norm}
         rim = 0.5 if count < 500 else 0.15
-        ax.scatter(*places, _dot_area(count), **colours, edgecolors="black", linewidths=rim * (count < 5000))
+        ax.scatter(*places, _dot_area(count), **colours, edgecolors="black", linewidths=rim * (count < 5000), zorder=2)
 
 
 def plot_search(ax: Any, df: Floats, score: Floats, chosen_df: float, chosen_score: float, label: str) -> Any:

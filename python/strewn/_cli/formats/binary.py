@@ -46,7 +46,8 @@ def _dataset(product: Product) -> Any:
         if len(own) > 1:
             variables[name].attrs["ancillary_variables"] = f"{name}_std"
             variables[f"{name}_std"] = own[1].assign_attrs(long_name=f"standard error of {heading}")
-    conforms = crs is None or "grid_mapping_name" in crs.to_cf()  # CF has no name for some projections
+    # CF wants the axes' units, and has no name for some projections.
+    conforms = product.grid.on_sphere if crs is None else "grid_mapping_name" in crs.to_cf()
     dataset = xarray.Dataset(variables, attrs={"Conventions": "CF-1.8"} if conforms else {})
     for axis, heading in zip(arrays[0].dims[-2::-1], data.coordinates, strict=True):
         dataset[axis].attrs["long_name"] = heading

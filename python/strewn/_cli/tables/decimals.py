@@ -28,8 +28,8 @@ def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool) -> tuple[Floa
     if values is None:
         values, kinds = _by_letters(_gather(text, starts, ends), ends - starts, many)
     else:
-        kinds, whole = np.full(len(values), Kind.POINT, np.int8), np.flatnonzero(values == np.rint(values))
-        kinds[whole[~(_gather(text, starts[whole], ends[whole]) == _POINT).any(axis=1)]] = Kind.WHOLE
+        kinds, doubtful = np.full(len(values), Kind.POINT, np.int8), _may_lack_a_point(text, starts, ends, values)
+        kinds[doubtful[~(_gather(text, starts[doubtful], ends[doubtful]) == _POINT).any(axis=1)]] = Kind.WHOLE
     # The mark in 1.234 or 1,234 may be a thousands separator.
     short = np.flatnonzero((ends - starts <= 8) & (kinds > Kind.WHOLE))
     for back, wanted in zip((4, 3, 2, 1), (_MARK, _DIGIT, _DIGIT, _DIGIT), strict=True):
@@ -40,6 +40,16 @@ def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool) -> tuple[Floa
     if len(unread := np.flatnonzero(~np.isfinite(values))):
         values[unread], kinds[unread] = np.nan, np.where(ends[unread] > starts[unread], Kind.TEXT, Kind.EMPTY)
     return values, kinds
+
+
+def _may_lack_a_point(text: Any, starts: Ints, ends: Ints, values: Floats) -> Ints:
+    """Whole numbers, and those such as 1e-3."""
+    rows = np.flatnonzero(text.take(starts + 1, mode="clip") != _POINT)
+    rows = rows[text.take(starts[rows] + 2, mode="clip") != _POINT]
+    minus = [text.take(ends[rows] - back, mode="clip") == ord("-") for back in (2, 3, 4)]
+    doubtful = values == np.rint(values)
+    doubtful[rows[np.logical_or.reduce(minus)]] = True
+    return np.flatnonzero(doubtful)
 
 
 def _trim(text: Any, starts: Ints, ends: Ints) -> None:

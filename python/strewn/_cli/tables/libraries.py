@@ -67,7 +67,7 @@ def read_layer(path: str, raw: bytes, kind: str, layer: str | None, wanted: str)
         if (layer is None and len(suited) != 1) or (layer is not None and layer not in layers):
             remedy = "choose one with --layer" if wanted == "Point" else "save the one wanted by itself"
             raise InputError(f"its layers are {', '.join(map(repr, layers))}; {remedy}")
-        description, _, shapes, fields = reader.read(source, layer=layer or suited[0])
+        description, _, shapes, fields = reader.read(source, layer=list(layers).index(layer or suited[0]))
     if shapes is None:
         raise InputError(f"it has no {wanted.lower()}s")
     return description, shapes, fields

@@ -3,6 +3,7 @@
 import math
 import re
 
+MARKED_MINUTES = re.compile(r"[°º˚].*\d")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SECONDS = rf"(?: ?['m:] ?|[ -]){_PART} ?(?:\"|''|s)?"
 _ANGLE = re.compile(

@@ -1,5 +1,6 @@
 """Which byte separates the columns."""
 
+import math
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from strewn._base.errors import InputError
 
 from .cells import TextCells
 from .numbers import is_number, is_word
+from .places import MARKED_MINUTES, read_angle
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # the earlier wins a tie
 SAMPLE_BYTES = 4096
@@ -69,12 +71,17 @@ def _middle(data: bytes) -> bytes:
     return data[start : stop if stop >= 0 else None][:LONGEST_LINE]
 
 
+def _is_measure(cell: str) -> bool:
+    """A number, or an angle in marked degrees and minutes, which may hold blanks."""
+    return is_number(cell) or bool(MARKED_MINUTES.search(cell) and not math.isnan(read_angle(cell)[0]))
+
+
 def _try(sample: bytes, separator: str) -> Trial:
     cells = TextCells(sample, separator)
     covered: Counter[int] = Counter()
     by_width: dict[int, list[list[str]]] = {}
     for row in map(cells.row, range(len(cells))):
-        if (size := sum(len(cell) + 1 for cell in row if is_number(cell))) and (len(row) > 1 or separator == " "):
+        if (size := sum(len(cell) + 1 for cell in row if _is_measure(cell))) and (len(row) > 1 or separator == " "):
             covered[len(row)] += size
             by_width.setdefault(len(row), []).append(row)
     if not covered:
@@ -84,4 +91,4 @@ def _try(sample: bytes, separator: str) -> Trial:
     # Between commas, "5 200" is likelier the halves of 1,5 and 200,5 than a number.
     suspects = (re.split(r"[ \t]+", cell) for cell in texts if separator == "," or not is_number(cell))
     merged = sum(len(parts) > 1 and all(map(is_number, parts)) for parts in suspects)
-    return Trial(size, len(by_width[width]), sum(map(is_number, texts)), merged, width)
+    return Trial(size, len(by_width[width]), sum(map(_is_measure, texts)), merged, width)

@@ -14,10 +14,11 @@ from .cells import Cells
 from .names import Axis, axis_named
 from .numbers import Kind, is_meant_as_number, is_word
 from .options import Reading
-from .places import read_angle, read_point
+from .places import MARKED_MINUTES, read_angle, read_point
 
 SAMPLED_ROWS, MOST_SEARCHED = 200, 100  # the second is of columns, for coordinates in words
 _HEMISPHERES = {"E", "W"}, {"N", "S"}
+_LABEL = re.compile(r"[NSEW][ -]?\d+")  # S12 is likelier a station than a latitude
 _TIME = re.compile(r"time|date|hour|utc|gmt|durat", re.IGNORECASE)
 
 
@@ -116,7 +117,7 @@ class Table:
             read = [(text, letter) for text in texts for value, letter in [read_angle(text)] if not math.isnan(value)]
             if any(set(map(str.upper, texts)) <= pair for pair in _HEMISPHERES) and column in self.worded:
                 letters[column] = int(texts[0].upper() in _HEMISPHERES[1])
-            elif 2 * len(read) > len(texts):
+            elif 2 * len(read) > len(texts) and (self.axis(column) or not all(map(_LABEL.fullmatch, texts))):
                 angles[column] = read
             elif not self.points and 2 * sum(not math.isnan(read_point(text)[0]) for text in texts) > len(texts):
                 self._take_points(column, read_point(texts[0])[2])
@@ -140,11 +141,13 @@ class Table:
             for column, found in angles.items()
             if any({letter for _, letter in found} <= pair for pair in _HEMISPHERES)
         }
+        named = {number for column, number in lettered.items() if self.axis(column)}
+        lettered = {column: number for column, number in lettered.items() if self.axis(column) or number not in named}
         for column, found in angles.items():
             if column in lettered and len(set(lettered.values())) == 2:
                 self._axes[column] = Axis(lettered[column], "degrees")
             axis = self.axis(column)
-            if (axis and axis.system == "degrees") or any(re.search(r"[°º˚].*\d", text) for text, _ in found):
+            if (axis and axis.system == "degrees") or any(MARKED_MINUTES.search(text) for text, _ in found):
                 self.read_as_angles(column)
             elif column in self.worded and not _TIME.search(self.names[column]):
                 self.doubtful.append(column)

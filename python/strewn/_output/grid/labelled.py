@@ -22,7 +22,7 @@ def _axis_attributes(grid: Gridded) -> list[dict[str, str]]:
 def _horizontal(grid: Gridded) -> list[dict[str, str]]:
     """GDAL places a grid only if its axes have standard names."""
     crs = grid.crs
-    names, units = ["projection_x_coordinate", "projection_y_coordinate"], ["1", "1"]
+    names, units = ["projection_x_coordinate", "projection_y_coordinate"], ["", ""]
     factor = crs.axis_info[0].unit_conversion_factor if crs and crs.axis_info else 1  # to metres or radians
     if grid.on_sphere or (crs and crs.is_geographic):
         names, units = ["longitude", "latitude"], ["degrees_east", "degrees_north"]
@@ -32,7 +32,10 @@ def _horizontal(grid: Gridded) -> list[dict[str, str]]:
             units = [f"{math.degrees(factor):.12g} degrees"] * 2
     elif crs:
         units = ["m" if factor == 1 else f"{factor!r} m"] * 2
-    return [{"standard_name": name, "units": unit, "axis": x} for name, unit, x in zip(names, units, "XY", strict=True)]
+    return [
+        {"standard_name": name, "axis": letter} | ({"units": unit} if unit else {})
+        for name, unit, letter in zip(names, units, "XY", strict=True)
+    ]
 
 
 def label(grid: Gridded) -> list[Any]:
