@@ -51,8 +51,8 @@ subroutine sheppack_through_cells(n, d, m, cells, nx, ny, nz, nf, na, x, x_step,
   spent = 0
   do done = 0, m - 1
     call polynomial_point(layout, x, y(1 + min(1, d - 1)*axis_step), z(1 + min(2, d - 1)*axis_step), f(::f_step), &
-                          radii, a, grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, rmax, &
-                          points(:, done + 1), results(:, done + 1), codes(done + 1), cost, status)
+                          radii, a, grid_over(method_qshep2, per_axis, corner, side), heads, reversed /= 0, next, &
+                          rmax, points(:, done + 1), results(:, done + 1), codes(done + 1), cost, status)
     spent = spent + cost
     if (status /= 0 .or. spent > 8_i8*n) return
   end do
