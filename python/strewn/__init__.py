@@ -27,6 +27,7 @@ __all__ = [  # noqa: F405
     "SphericalVectorSpline",
     "StrewnWarning",
     "ThinPlateSpline",
+    "Tiled",
     "TooLargeError",
     "gcvpack",
     "kernels",

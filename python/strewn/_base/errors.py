@@ -32,6 +32,7 @@ class NotFittedError(InputError, AttributeError):
 
 
 _told = ContextVar[set[object] | None]("told", default=None)
+_collected = ContextVar[list[tuple[object, str]] | None]("collected", default=None)
 
 
 @contextlib.contextmanager
@@ -45,12 +46,28 @@ def each_warning_once() -> Iterator[None]:
         _told.reset(token)
 
 
-def warn(message: str, topic: str | None = None) -> None:
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[tuple[object, str]]]:
+    """Their topics and messages are listed and not given, for work whose caller is in another thread or process."""
+    found: list[tuple[object, str]] = []
+    token, told = _collected.set(found), _told.set(set())
+    try:
+        yield found
+    finally:
+        _told.reset(told)
+        _collected.reset(token)
+
+
+def warn(message: str, topic: object = None) -> None:
     """Give a StrewnWarning that points at the caller's own line. Warnings of one ``topic`` count as repeats."""
+    topic = topic or (sys._getframe(1).f_code.co_filename, sys._getframe(1).f_lineno)
     if (told := _told.get()) is not None:
-        if (key := topic or (sys._getframe(1).f_code, sys._getframe(1).f_lineno)) in told:
+        if topic in told:
             return
-        told.add(key)
+        told.add(topic)
+    if (collected := _collected.get()) is not None:
+        collected.append((topic, message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("strewn."):

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"matplotlib": "plot", "dask": "dask", "distributed": "dask", "zarr": "dask"}
+_EXTRAS = {"matplotlib": "plot", "dask": "dask", "distributed": "dask", "zarr": "dask", "cloudpickle": "dask"}
 
 
 class MissingExtraError(ImportError):

@@ -13,7 +13,7 @@ import numpy as np
 from strewn._base.errors import InputError, SolverError
 from strewn._base.version import VERSION
 from strewn._data.observations import bounding_box
-from strewn._models.base import ModelView, save
+from strewn._models.base import save, view_of
 from strewn._output.grid import Gridded, evaluate_grid, read_crs
 from strewn._output.grid.crs import same_crs
 from strewn._output.grid.lattice import lay_out, nodes_within
@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
         say(model.summary())
         covariates = [raster.values() for raster in rasters.values()] or None
         lattice = options.shape, options.spacing, options.region, mask, options.chunks
-        grid = evaluate_grid(ModelView(model), *lattice, options.std, covariates, crs, nodes)
+        grid = evaluate_grid(view_of(model), *lattice, options.std, covariates, crs, nodes)
     say(_describe(grid, data))
 
     product = Product(grid._replace(falling=()), data, f"strewn {VERSION}: {model!r}")

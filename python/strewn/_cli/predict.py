@@ -11,8 +11,9 @@ import strewn._models.public  # noqa: F401  (a file may hold any of them)
 from strewn._base.atomic import replacing
 from strewn._base.errors import InputError
 from strewn._base.types import Floats
-from strewn._models.base import ModelView, load_with_notes
+from strewn._models.base import load_with_notes, view_of
 from strewn._output.grid import read_crs
+from strewn._output.view import View
 
 from .files import about, check_outputs, reading_of, report_table
 from .formats import write_rows
@@ -37,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
         check_outputs([output], [options.model, options.file])
     report = sys.stderr if output is None else sys.stdout
     model, notes = load_with_notes(options.model)
-    view, by_name = ModelView(model), "formula" in model.get_params()
+    view, by_name = view_of(model), "formula" in model.get_params()
     if by_name and options.columns is None:
         options.columns = list(view.names)
     points = _read_points(options, view, notes, report)
@@ -67,7 +68,7 @@ def _names(notes: dict[str, Any], key: str, count: int) -> list[str]:
     return names if isinstance(names, list) and len(names) == count and all(isinstance(x, str) for x in names) else []
 
 
-def _read_points(options: argparse.Namespace, view: ModelView, notes: dict[str, Any], report: TextIO) -> Points:
+def _read_points(options: argparse.Namespace, view: View, notes: dict[str, Any], report: TextIO) -> Points:
     """A row that lacks a number is kept, so that the output lines up with the input."""
     labels, d, c = view.data.labels, len(view.names), view.data.covariates.shape[1]
     usual = _names(notes, "coordinates", d) or list(labels.columns or view.names)

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,18 +67,24 @@ def names_of(table: Any) -> Names | None:
     return tuple(map(str, names)) if is_named else None
 
 
-def read_sites(X: Any, covariates: Any) -> tuple[Floats, Any, Labels]:
-    """The sites, (n, d); the covariates, which may have been given as names of X's columns; and their labels."""
+def label_sites(X: Any, covariates: Any) -> tuple[Any, Any, Labels]:
+    """X without any covariates; those, which may have been given as names of its columns; and their labels."""
     crs, given = crs_of(X), _chosen(X, covariates)
     if is_geopandas(X):
         X = _coordinates(X)
     elif given is not covariates:
         X = _select(X, tuple(name for name in names_of(X) or () if name not in (names_of(given) or ())))
+    single = getattr(given, "name", None)
+    is_named = isinstance(single, str) and getattr(given, "ndim", 0) == 1 and not hasattr(given, "numblocks")
+    return X, given, Labels(names_of(X), (str(single),) if is_named else names_of(given), crs=crs)
+
+
+def read_sites(X: Any, covariates: Any) -> tuple[Floats, Any, Labels]:
+    """The same, with the sites as numbers, (n, d)."""
+    X, covariates, labels = label_sites(X, covariates)
     numbers, dates = with_dates_as_days(X, "X")
     sites = as_columns(numbers, "X")
-    single = getattr(given, "name", None)
-    names = (single,) if isinstance(single, str) and getattr(given, "ndim", 0) == 1 else names_of(given)
-    return sites, given, Labels(names_of(X), names, date_columns(sites, dates), crs)
+    return sites, covariates, replace(labels, dates=date_columns(sites, dates))
 
 
 def date_columns(sites: Floats, dates: Bools | None) -> tuple[int, ...]:

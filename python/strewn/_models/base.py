@@ -5,6 +5,7 @@ import inspect
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
@@ -27,6 +28,7 @@ from strewn._output.dask import as_dask_array, lazy_predict
 from strewn._output.describe import call_text, data_rows, summarise
 from strewn._output.grid import evaluate_grid, label, read_crs
 from strewn._output.plot import plot_model
+from strewn._output.view import View
 
 from .scikit_learn import Regressor, not_fitted_error
 
@@ -101,7 +103,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         A point with a NaN coordinate gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
         if (lazy_points := self._lazy_points(X)) is not None:
-            return lazy_predict(ModelView(self), lazy_points, bool(return_std))
+            return lazy_predict(self._view(), lazy_points, bool(return_std))
         return self._predict(self._points(X), bool(return_std))
 
     def gradient(self, X: Any) -> Floats:
@@ -144,7 +146,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         """
         need("xarray", "a labelled grid")
         lattice = shape, spacing, region, mask, chunks
-        arrays = label(evaluate_grid(ModelView(self), *lattice, bool(return_std), covariates, read_crs(crs)))
+        arrays = label(evaluate_grid(self._view(), *lattice, bool(return_std), covariates, read_crs(crs)))
         return tuple(arrays) if return_std else arrays[0]
 
     def plot(
@@ -168,7 +170,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
         """
         lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask, "covariates": covariates}
-        return plot_model(ModelView(self), ax, bool(std), sites, response, lattice, style)
+        return plot_model(self._view(), ax, bool(std), sites, response, lattice, style)
 
     def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes."""
@@ -180,7 +182,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the fitted model for ``strewn.load``: a versioned ``.npz`` with no pickle, replaced atomically."""
-        save(self, path)
+        self._save(path, {})
 
     def __repr__(self) -> str:
         return call_text(type(self), self.get_params(deep=False))
@@ -197,6 +199,25 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def _setting(self, name: str) -> Any:
         return self.__dict__[name] if name in self.__dict__ else getattr(self, name)
+
+    def _save(self, file: archive.File, notes: dict[str, Any]) -> None:
+        archive.write(file, contents_of(self, self._fit, notes), f"strewn {VERSION}")
+
+    def _view(self) -> View:
+        return ModelView(self)
+
+    def _unfitted(self) -> Any:
+        model = copy.copy(self)
+        model.__dict__.pop("_surface", None)
+        return model
+
+    def _is_planar(self) -> bool:
+        """Whether it fits values at points of the plane, and so can be tiled."""
+        return False
+
+    def _covering(self, box: Floats) -> Any:
+        """An unfitted copy whose surface will be defined throughout a box, given by its corners."""
+        return self._unfitted()
 
     def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
         """A copy of a setting that has settings of its own, with one of those changed."""
@@ -358,20 +379,27 @@ class ModelView:
         return ModelView(model)
 
 
-def save(model: Model[Any], file: archive.File, notes: dict[str, Any] | None = None) -> None:
-    name, surface = type(model).__name__, model._fit
-    if MODELS.get(name) is not type(model):
+def view_of(model: Model[Any]) -> View:
+    return model._view()
+
+
+def contents_of(model: Model[Any], surface: Surface, notes: dict[str, Any]) -> archive.Contents:
+    if MODELS.get(name := type(model).__name__) is not type(model):
         raise InputError(
             f"{name} is your own subclass, and a saved model holds no code, so it cannot be saved this way; use pickle"
         )
-    archive.write(file, archive.Contents(name, model._saved_settings(), surface, notes or {}), f"strewn {VERSION}")
+    return archive.Contents(name, model._saved_settings(), surface, notes)
+
+
+def save(model: Model[Any], file: archive.File, notes: dict[str, Any] | None = None) -> None:
+    model._save(file, notes or {})
 
 
 def load(path: archive.File) -> Any:
     """Read a model written by ``model.save``, ready to predict without a refit.
 
-    ``path`` is a file name or a binary file. The file holds no pickle and no code, and every field is checked
-    before use. One that is damaged, or that needs a newer strewn, raises ``InputError``.
+    ``path`` is a file name, a binary file, or a tiled model's folder. It holds no pickle and no code, and every field
+    is checked before use. One that is damaged, or that needs a newer strewn, raises ``InputError``.
     """
     return load_with_notes(path)[0]
 
@@ -381,9 +409,12 @@ def _surface_type(kind: type) -> Any:
 
 
 def load_with_notes(file: archive.File) -> tuple[Any, dict[str, Any]]:
+    if isinstance(file, str | os.PathLike) and (folder := Path(file).expanduser()).is_dir():
+        return cast(Any, MODELS["Tiled"])._open(folder)
     blueprints = {
         name: archive.Blueprint(inspect.signature(kind), _surface_type(kind) | SplitSurface)
         for name, kind in MODELS.items()
+        if name != "Tiled"
     }
     contents = archive.read(file, blueprints)
     model = MODELS[contents.model](**contents.settings)

@@ -1,17 +1,20 @@
 """What a spline with covariates adds to the others."""
 
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
 from strewn._base.checks import as_columns, real_number
 from strewn._base.errors import InputError
 from strewn._base.types import Floats
+from strewn._fitting.surface import Surface
 from strewn._output.dask import lazy_predict
 
-from .base import ModelView
+from .base import Model
 from .smoothing import Fitted
 from .treated import TreatedModel
+
+AnySurface = TypeVar("AnySurface", bound=Surface)
 
 
 class _HasCovariates(Protocol):
@@ -20,8 +23,8 @@ class _HasCovariates(Protocol):
         """(c, k)"""
 
 
-class CovariateModel(TreatedModel[Fitted]):
-    """A spline whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
+class TakesCovariates(Model[AnySurface]):
+    """A model whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
 
     def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
         """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
@@ -29,24 +32,39 @@ class CovariateModel(TreatedModel[Fitted]):
         A model fitted with covariates needs their values at the points, unless X has columns of their names.
         A point with a NaN gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
         """
-        wanted, covariates = self._fit.data.covariates.shape[1], self._fit.data.labels.covariates_at(X, covariates)
-        if covariates is None and not wanted:
-            return super().predict(X, return_std)
-        if covariates is None:
-            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
         if (lazy_points := self._lazy_points(X)) is not None:
-            return lazy_predict(ModelView(self), lazy_points, bool(return_std), covariates)
-        points = self._points(X)
-        given = as_columns(covariates, "covariates", len(points))
-        if given.shape[1] != wanted:
-            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
-        return self._predict(np.hstack([points, given]), bool(return_std))
+            return lazy_predict(self._view(), lazy_points, bool(return_std), self._covariates_at(X, covariates))
+        return self._predict(self._rows(X, covariates), bool(return_std))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
         """R², averaged over the responses. A model fitted with covariates needs their values at the points."""
         if covariates is None:
             return super().score(X, y, sample_weight)
         return self._r_squared(self.predict(X, covariates=covariates), y, sample_weight)
+
+    def _covariates_at(self, X: Any, covariates: Any) -> Any:
+        wanted, covariates = self._fit.data.covariates.shape[1], self._fit.data.labels.covariates_at(X, covariates)
+        if covariates is None and wanted:
+            raise InputError(f"the model was fitted with {wanted} covariate(s); give covariates= at these points too")
+        return covariates
+
+    def _rows(self, X: Any, covariates: Any) -> Floats:
+        covariates, points = self._covariates_at(X, covariates), self._points(X)
+        if covariates is None:
+            return points
+        given, wanted = as_columns(covariates, "covariates", len(points)), self._fit.data.covariates.shape[1]
+        if given.shape[1] != wanted:
+            raise InputError(f"covariates has {given.shape[1]} column(s), but the model was fitted with {wanted}")
+        return np.hstack([points, given])
+
+    def _at_nodes(self, rows: Floats, std: bool) -> Any:
+        if (d := self.n_features_in_) == rows.shape[1]:
+            return super()._at_nodes(rows, std)
+        return self.predict(rows[:, :d], std, covariates=rows[:, d:])
+
+
+class CovariateModel(TakesCovariates[Fitted], TreatedModel[Fitted]):
+    """A spline with covariates."""
 
     def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
         """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
@@ -58,7 +76,5 @@ class CovariateModel(TreatedModel[Fitted]):
         """The coefficients α of the covariates: (c,), or (c, k)."""
         return self._learned(cast(_HasCovariates, self._fit).covariate_coefficients)
 
-    def _at_nodes(self, rows: Floats, std: bool) -> Any:
-        if (d := self.n_features_in_) == rows.shape[1]:
-            return super()._at_nodes(rows, std)
-        return self.predict(rows[:, :d], std, covariates=rows[:, d:])
+    def _is_planar(self) -> bool:
+        return not self._on_sphere()

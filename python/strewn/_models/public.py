@@ -11,6 +11,7 @@ from .natural import NaturalNeighborSpline
 from .shepard import Shepard
 from .sphere import SphericalSpline, SphericalVectorSpline
 from .thin_plate import ThinPlateSpline
+from .tiled import Tiled
 from .validation import validate
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "SphericalSpline",
     "SphericalVectorSpline",
     "ThinPlateSpline",
+    "Tiled",
     "load",
     "validate",
     "vector_variant",

@@ -39,6 +39,7 @@ class SmoothingModel(Model[Fitted]):
 
     smoothing: Any
     df: float | None
+    _drops_copies = False  # even at a given smoothing
 
     @property
     def smoothing_(self) -> Any:
@@ -137,7 +138,17 @@ class SmoothingModel(Model[Fitted]):
         return self._solve(self._screened(data))
 
     def _screened(self, data: Kind) -> Kind:
-        return without_copies(data) if isinstance(self.smoothing, str) and self.df is None else data
+        return without_copies(data) if self._drops_copies or self._searches else data
+
+    @property
+    def _searches(self) -> bool:
+        return isinstance(self.smoothing, str) and self.df is None
+
+    def _sharing(self) -> Any:
+        """An unfitted copy that repeats this fit's choices on other sites of the same field."""
+        model = self._unfitted().set_params(smoothing=self.smoothing_)
+        model._drops_copies = self._searches
+        return model
 
     def _summary_rows(self) -> dict[str, str]:
         surface = self._fit

@@ -23,6 +23,7 @@ class TreatedModel(SmoothingModel[Fitted]):
     """Its surface is that of the transformed values at the final weights, so no solver knows of either."""
 
     robust: str | None = None
+    _shared_transform: Transform | None = None  # another fit's, in place of one fitted here
     _is_bare = False  # in a copy that answers on the transformed scale
 
     @property
@@ -90,18 +91,24 @@ class TreatedModel(SmoothingModel[Fitted]):
             some = transforms.transformed(data, transform) if transform else data
             return fit_robustly(some, loss, solve, count_workers(self.workers)) if loss else solve(some, None)
 
-        guess = transforms.first_guess(data, name) if name else None
-        if not (loss or name == "box-cox"):
+        guess = self._shared_transform or (transforms.first_guess(data, name) if name else None)
+        refines = name == "box-cox" and self._shared_transform is None
+        if not (loss or refines):
             return fit_through(guess)
         with reusing():
             surface = fit_through(guess)
-            if name == "box-cox" and (better := transforms.refined(data, surface, solve)) != guess:
+            if refines and (better := transforms.refined(data, surface, solve)) != guess:
                 return fit_through(better)
         return surface
 
     def _holding(self, surface: Fitted) -> "TreatedModel[Any]":
         """A model that chooses nothing, but repeats the choices of a fit."""
         return copy.copy(self).set_params(smoothing=surface.smoothing[..., 0].tolist(), df=None)
+
+    def _sharing(self) -> Any:
+        model = super()._sharing()
+        model._shared_transform = self._fit.data.treatment.transform
+        return model
 
     @property
     def _transform_name(self) -> str | None:

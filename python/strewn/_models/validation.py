@@ -17,7 +17,7 @@ from strewn._data.polygons import widened_hull
 from strewn._output.describe import listed
 
 from .base import Model, Sample
-from .covariates import CovariateModel
+from .covariates import TakesCovariates
 from .smoothing import SmoothingModel
 
 
@@ -67,7 +67,7 @@ def validate(
     if not isinstance(model, Model):
         raise InputError(f"validate takes one of strewn's models, such as strewn.AutoSpline(), not {model!r}")
     model, level = type(model)(**model.get_params(deep=False)), real_number(level, "level", below=1)
-    if covariates is not None and not isinstance(model, CovariateModel):
+    if covariates is not None and not isinstance(model, TakesCovariates):
         raise InputError(f"{type(model).__name__} takes no covariates")
     with each_warning_once():
         sample = model._sample(X, y, sample_weight, covariates)

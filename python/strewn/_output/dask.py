@@ -14,7 +14,7 @@ from strewn._base.errors import InputError, TooLargeError
 from strewn._base.extras import need
 from strewn._base.types import Floats
 
-from .view import View
+from .view import Piecewise, Terms, View
 
 MOST_CHUNKS = 1_000_000
 _BYTES_AT_ONCE = 1 << 27
@@ -30,7 +30,7 @@ def as_dask_array(value: Any) -> Any:
     return array if hasattr(array, "map_blocks") and hasattr(array, "rechunk") else None
 
 
-def _shared(value: Any, name: str) -> Any:
+def shared(value: Any, name: str) -> Any:
     # A random key, because hashing a large model would take as long as sending it.
     return need("dask", "lazy evaluation").delayed(value, name=f"strewn-{name}-{uuid.uuid4().hex}", traverse=False)
 
@@ -61,8 +61,8 @@ def lazy_blocks(
     chunks = ((shape[0],), *sizes, *((length,) for length in shape[1 + len(parts) :]))
     return array.map_blocks(
         _block,
-        _shared(view.snapshot(), "model"),
-        _shared(_Job(work, job, parts), "job"),
+        shared(view.snapshot(), "model"),
+        shared(_Job(work, job, parts), "job"),
         chunks=chunks,
         meta=np.empty((0,) * len(shape)),
         dtype=float,
@@ -80,6 +80,48 @@ class _Job:
 def _block(view: View, job: _Job, block_id: tuple[int, ...] = ()) -> Floats:
     slices = tuple(along[place] for along, place in zip(job.parts, block_id[1:], strict=False))
     return job.work(view, job.details, slices)
+
+
+def lazy_sums(
+    work: Callable[[View, Any, Any], Floats],
+    terms: Terms,
+    job: Any,
+    parts: list[list[slice]],
+    shape: tuple[int, ...],
+    axes: list[Floats],
+) -> Any:
+    """As ``lazy_blocks``, for a grid with these axes. Each term is worked out where its source is."""
+    delayed, array = need("dask", "lazy evaluation").delayed, need("dask.array", "a grid with chunks")
+    common, blocks = shared(_Job(work, (terms.view, job), parts), "job"), []
+    sides = zip(axes, terms.boxes.T, strict=True)
+    firsts, lasts = np.transpose(
+        [[np.searchsorted(x, low, "right"), np.searchsorted(x, high)] for x, (low, high) in sides][::-1], (1, 2, 0)
+    )
+    for slices in itertools.product(*parts):
+        corner, end = np.array([(part.start, part.stop) for part in slices]).T
+        starts, stops = np.maximum(firsts, corner), np.minimum(lasts, end)
+        found = []
+        for term in np.flatnonzero((starts < stops).all(axis=1)).tolist():
+            ends = np.column_stack([starts[term], stops[term]])
+            found.append(delayed(_term)(common, term, terms.sources[term], ends, corner))
+        size = (shape[0], *(end - corner).tolist(), *shape[1 + len(parts) :])
+        blocks.append(array.from_delayed(delayed(_total)(found, size), size, float))
+    for axis, along in reversed([*enumerate(parts, 1)]):
+        blocks = [array.concatenate(blocks[i : i + len(along)], axis) for i in range(0, len(blocks), len(along))]
+    return blocks[0]
+
+
+def _term(job: _Job, term: int, source: Any, ends: Any, corner: Any) -> tuple[Any, Floats]:
+    view, details = job.details
+    values = job.work(view(term, source), details, tuple(slice(*pair) for pair in ends))
+    return (slice(None), *(slice(*pair) for pair in ends - corner[:, None])), values
+
+
+def _total(terms: list[tuple[Any, Floats]], shape: tuple[int, ...]) -> Floats:
+    total = np.zeros(shape)
+    for place, values in terms:
+        total[place] += values
+    return total
 
 
 def in_turn(layers: Any, rows: int) -> Iterator[tuple[tuple[slice, ...], Floats]]:
@@ -110,10 +152,15 @@ def lazy_predict(view: View, X: Any, std: bool, covariates: Any = None) -> Any:
         X = _beside(X, covariates, view.data.covariates.shape[1])
     if X.numblocks[1] > 1:
         X = X.rechunk({1: -1})
+    layers = view.lazy_layers(X, std) if isinstance(view, Piecewise) else predict_by_block(view, X, std)
+    return (layers[:, 0], layers[:, 1]) if std else layers[:, 0]
+
+
+def predict_by_block(view: View, X: Any, std: bool) -> Any:
     responses = view.response_shape
-    layers = X.map_blocks(
+    return X.map_blocks(
         _predict_block,
-        _shared(view.snapshot(), "model"),
+        shared(view.snapshot(), "model"),
         std,
         chunks=(X.chunks[0], (1 + std,), *((length,) for length in responses)),
         new_axis=[2] if responses else None,
@@ -121,7 +168,6 @@ def lazy_predict(view: View, X: Any, std: bool, covariates: Any = None) -> Any:
         dtype=float,
         name=f"strewn-predict-{uuid.uuid4().hex}",
     )
-    return (layers[:, 0], layers[:, 1]) if std else layers[:, 0]
 
 
 def _beside(X: Any, covariates: Any, count: int) -> Any:
@@ -129,16 +175,28 @@ def _beside(X: Any, covariates: Any, count: int) -> Any:
     array = need("dask.array", "lazy evaluation")
     if (columns := as_dask_array(covariates)) is None:
         columns = array.from_array(as_columns(covariates, "covariates"))
-    columns = columns[:, None] if columns.ndim == 1 else columns
-    if columns.shape[1:] != (count,):
+    X, columns = aligned({"X": X, "covariates": columns}).values()
+    if columns.shape[1] != count:
         raise InputError(f"covariates must have shape (points, {count}), not {columns.shape}")
-    # Columns of one Dask DataFrame have like partitions of unknown length. Any others must be counted.
-    if not (math.isnan(X.shape[0]) and math.isnan(columns.shape[0]) and X.numblocks[0] == columns.numblocks[0]):
-        X, columns = (each.copy().compute_chunk_sizes() if math.isnan(each.shape[0]) else each for each in (X, columns))
-        if len(columns) != len(X):
-            raise InputError(f"covariates has {len(columns)} rows, but X has {len(X)}")
-        columns = columns.rechunk({0: X.chunks[0]})
     return array.concatenate([X, columns], axis=1, allow_unknown_chunksizes=True)
+
+
+def aligned(arrays: dict[str, Any], most_rows: int | None = None) -> dict[str, Any]:
+    """Dask arrays as tables of whole rows, all chunked as the first is, or if that is coarser, by ``most_rows``."""
+    for name, each in arrays.items():
+        if each.ndim not in (1, 2):
+            raise InputError(f"{name} must have one or two dimensions, not shape {each.shape}")
+    tables = [each[:, None] if each.ndim == 1 else each for each in arrays.values()]
+    tables = [each.rechunk({1: -1}) if each.numblocks[1] > 1 else each for each in tables]
+    # Columns of one Dask DataFrame have like partitions of unknown length. Any others must be counted.
+    if not all(math.isnan(each.shape[0]) and each.numblocks == tables[0].numblocks for each in tables):
+        tables = [each.copy().compute_chunk_sizes() if math.isnan(each.shape[0]) else each for each in tables]
+        for name, each in zip(arrays, tables, strict=True):
+            if len(each) != len(tables[0]):
+                raise InputError(f"{name} has {len(each)} rows, but {next(iter(arrays))} has {len(tables[0])}")
+        chunks = most_rows if most_rows and max(tables[0].chunks[0]) > most_rows else tables[0].chunks[0]
+        tables = [each.rechunk({0: chunks}) for each in tables]
+    return dict(zip(arrays, tables, strict=True))
 
 
 def _predict_block(rows: Any, view: View, std: bool) -> Floats:

@@ -112,6 +112,12 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         held = KernelSpline(surface.basis.function, null_basis=surface.basis.null_space, smoothing=surface.smoothing[0])
         return held.set_params(solver=self.solver, tol=self.tol, workers=self.workers)
 
+    def _sharing(self) -> Any:
+        return super()._sharing().set_params(**self._chosen_settings())
+
+    def _chosen_settings(self) -> dict[str, Any]:
+        return {"kernel": self.kernel_}
+
     @property
     def kernel_(self) -> Any:
         """The kernel used, with its length."""

@@ -131,6 +131,9 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
             )
         return _fit_surface(data, corners, request, method, workers)
 
+    def _covering(self, box: Floats) -> Any:
+        return self._unfitted().set_params(window=box_around(box) if self.window is None else self.window)
+
     def _default_region(self) -> Floats:
         if self.window is None:
             return super()._default_region()

@@ -148,6 +148,9 @@ class Shepard(Model[ShepardSurface]):
         self._fit_to(observe(X, y, sample_weight, self.missing))
         return self
 
+    def _is_planar(self) -> bool:
+        return True
+
     def _fit_complete(self, data: Observations) -> ShepardSurface:
         degree = whole_number(self.degree, "degree", 0, 3)
         method = METHODS.index(one_of(self.robust, "robust", METHODS))

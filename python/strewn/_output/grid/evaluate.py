@@ -11,13 +11,13 @@ from strewn._base.errors import InputError, each_warning_once, warn
 from strewn._base.memory import require_memory
 from strewn._base.progress import Progress
 from strewn._base.types import Floats
-from strewn._output.dask import chunk_slices, lazy_blocks
-from strewn._output.view import View
+from strewn._output.dask import chunk_slices, lazy_blocks, lazy_sums
+from strewn._output.view import Piecewise, View
 
 from .cautions import warn_if_far, warn_if_wild
 from .crs import read_crs, same_crs
 from .lattice import lay_out, node_points
-from .masks import Mask, read_mask
+from .masks import Mask, Near, read_mask
 from .rasters import Raster, read_covariates
 
 BLOCK_NODES = 1 << 21  # enough for a fast sum to repay its set-up, and a small part of any memory
@@ -77,6 +77,8 @@ def evaluate_grid(
         if any(each.misses(sample) for each in rasters):
             raise InputError("a covariate's raster lies outside the grid; is it in the same coordinates as the sites?")
         kept = read_mask(mask, view.data.sites, on_sphere=view.on_sphere, crs=crs)
+        if isinstance(view, Piecewise) and isinstance(kept, Near):
+            view, kept = view.near(kept.distance), None
         if kept is not None and kept.misses(grid.axes):
             warn("the mask lies outside the grid, so every node is NaN; is it in the same coordinates as the sites?")
         return grid._replace(layers=_layers(view, Recipe(grid.axes, kept, std, fields), chunks))
@@ -121,6 +123,9 @@ def _layers(view: View, recipe: Recipe, chunks: Any) -> Any:
         layers = _evaluate_block(view, recipe, (slice(None),) * len(counts))
         warn_if_wild(layers[0], view)
         return layers
+    parts = chunk_slices(chunks, counts, BLOCK_NODES)
+    if isinstance(view, Piecewise):
+        return lazy_sums(_evaluate_block, view.terms(), recipe, parts, whole, recipe.axes)
     # A fault in the request should show now, rather than hours into a computation.
     _evaluate_block(view, recipe._replace(mask=None), tuple(slice(n // 2, n // 2 + 1) for n in counts))
     if not any(isinstance(each, Raster) for each in recipe.covariates):  # which would be read whole
@@ -128,7 +133,7 @@ def _layers(view: View, recipe: Recipe, chunks: Any) -> Any:
         warn_if_wild(
             _evaluate_block(view, recipe._replace(axes=probed, std=False), (slice(None),) * len(counts))[0], view
         )
-    return lazy_blocks(_evaluate_block, view, recipe, chunk_slices(chunks, counts, BLOCK_NODES), whole)
+    return lazy_blocks(_evaluate_block, view, recipe, parts, whole)
 
 
 def _at_nodes(field: float | Raster, axes: list[Floats]) -> Floats:

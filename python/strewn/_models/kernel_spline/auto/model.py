@@ -100,6 +100,9 @@ class AutoSpline(KernelSpline):
     def _fits_responses_singly(self) -> bool:
         return True
 
+    def _chosen_settings(self) -> dict[str, Any]:
+        return {"candidates": [self.kernel_], "null_basis": self.null_basis_}
+
     def _solve_by(self, data: Observations, request: Request, method: Method) -> AutoSurface:
         families, anisotropy = read_candidates(self.candidates), true_or_false(self.anisotropy, "anisotropy")
         degree = _least_degree(data) if self.null_basis is None else whole_number(self.null_basis, "null_basis", 0)
