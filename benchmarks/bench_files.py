@@ -5,7 +5,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,21 +58,23 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+@contextmanager
+def local_cluster(memory_limit: str | int) -> Iterator[Any]:
+    from distributed import Client, LocalCluster
+
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=memory_limit, host="127.0.0.1", **quiet)
+    with cluster, Client(cluster) as client:
+        yield client
+
+
 def huge_grid() -> Iterator[Figure]:
     """Writes 3 GB to the temporary folder."""
     import xarray
-    from distributed import Client, LocalCluster
 
     model = strewn.Shepard().fit(*survey(100_000))
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        memory_limit=0,  # so that nothing is spilled to disk to flatter the figure
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    )
-    with cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as folder:
+    # With no limit, nothing is spilled to disk to flatter the figure.
+    with local_cluster(0) as client, tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         model.grid((20_000, 20_000), chunks=2000).to_zarr(store := Path(folder) / "grid.zarr", consolidated=False)
         took, peaks = time.perf_counter() - start, client.run(peak_bytes).values()

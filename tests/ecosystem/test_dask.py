@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import strewn
 import xarray
+from clusters import local_cluster
 from samples import DATA, scattered
 from strewn._cli import main
 
@@ -13,16 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 @pytest.fixture(scope="module")
 def client():
-    from distributed import Client, LocalCluster
-
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    )
-    with cluster, Client(cluster) as connected:
+    with local_cluster() as connected:
         yield connected
 
 

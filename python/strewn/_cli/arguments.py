@@ -19,7 +19,8 @@ EXAMPLES = {
   strewn grid wells.csv -o depth.tif --method auto --std --plot
   strewn grid stations.csv --covariate elev=dem.tif -o temp.tif --contours temp.gpkg
   strewn grid rain.csv --by date --transform sqrt -o rain.nc
-  strewn grid survey.laz --classes 2 --spacing 1 -o ground.tif""",
+  strewn grid survey.laz --classes 2 --spacing 1 -o ground.tif
+  strewn grid lidar/*.laz --tiles 200000 --spacing 1 -o ground.zarr""",
     "predict": """
   strewn grid wells.csv -o depth.tif --save-model depth.npz
   strewn predict depth.npz planned.csv --keep name --std -o expected.csv""",
@@ -130,9 +131,10 @@ def _add_covariates(group: Any) -> None:
     group.add_argument("--covariate", action="append", default=[], metavar="COLUMN=RASTER", help=about)
 
 
-def _add_fitting(parser: argparse.ArgumentParser) -> Any:
+def _add_fitting(parser: argparse.ArgumentParser, *, several: bool = False) -> Any:
     parser.add_argument(
-        "file",
+        "files" if several else "file",
+        nargs="+" if several else None,
         metavar="FILE",
         help="text, xlsx, Parquet, GeoPackage, shapefile, GeoJSON, LAS, LAZ or NetCDF; - is standard input",
     )
@@ -160,7 +162,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> Any:
 def _add_grid(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="ending in .nc, .tif, .asc, .csv or .zarr")
     method, listed = _typed(method_name, f"one of {', '.join(METHODS)}"), ", ".join(METHODS)
-    _add_fitting(parser).add_argument(
+    _add_fitting(parser, several=True).add_argument(
         "--method", type=method, default="thin-plate", help=f"{listed} (default: the first)"
     )
     group = parser.add_argument_group("the grid")
@@ -181,6 +183,9 @@ def _add_grid(parser: argparse.ArgumentParser) -> None:
     add("--chunks", type=_at_least(1), metavar="N", help="stream blocks of N × N nodes to NetCDF, Zarr or GeoTIFF")
     add("--plot", nargs="?", const="", metavar="IMAGE", help="draw a contour map (default: OUT's name with .png)")
     add("--save-model", metavar="MODEL", help="keep the fit for strewn predict or strewn.load")
+    add = parser.add_argument_group("more points than memory holds, in one file, many, or a folder").add_argument
+    add("--tiles", type=_at_least(50), metavar="N", help="blend local fits of about N sites each, such as 200000")
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster that can read the files (default: this machine)")
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:

@@ -21,7 +21,7 @@ def about(path: str) -> Iterator[None]:
     try:
         yield
     except InputError as failure:
-        raise InputError(f"{'standard input' if path == '-' else path}: {failure}") from None
+        raise type(failure)(f"{'standard input' if path == '-' else path}: {failure}") from None
 
 
 def reading_of(options: argparse.Namespace) -> Reading:

@@ -14,6 +14,8 @@ from strewn._base.errors import InputError, SolverError
 from strewn._base.version import VERSION
 from strewn._data.observations import bounding_box
 from strewn._models.base import save, view_of
+from strewn._models.tiled import Tiled
+from strewn._models.tiled.folder import require_replaceable
 from strewn._output.grid import Gridded, evaluate_grid, read_crs
 from strewn._output.grid.crs import same_crs
 from strewn._output.grid.lattice import lay_out, nodes_within
@@ -28,43 +30,75 @@ from .methods import new_model
 from .picture import draw, picture_path
 from .rasters import RasterFile, open_covariates, open_raster
 from .report import say
+from .surveys import read_survey, scheduler, writing
+
+TILED_CHUNKS = 2048
 
 
 def run(options: argparse.Namespace) -> None:
+    _check_tiling(options)
+    options.file = options.files[0]
+    with scheduler(options):
+        _run(options)
+
+
+def _run(options: argparse.Namespace) -> None:
     output = Path(options.output)
     form, picture = format_for(output), picture_path(options.plot, output)
     saved, contours = (None if path is None else Path(path) for path in (options.save_model, options.contours))
+    if options.tiles and form.streams:
+        options.chunks = options.chunks or TILED_CHUNKS
     _check_options(options, form)
     model, rasters = new_model(options.method, options, strict=True), open_covariates(options.covariate)
-    inputs = [options.file, options.mask, options.like, *(raster.path for raster in rasters.values())]
+    inputs = [*options.files, options.mask, options.like, *(raster.path for raster in rasters.values())]
     check_outputs([path for path in (output, picture, saved, contours) if path], inputs)
     like, mask = _open_like(options), read_mask_option(options.mask)
 
-    data = read_measurements(options, rasters, like and like.crs)
+    if options.tiles:
+        if saved is not None:
+            require_replaceable(saved)
+        data, whole = read_survey(options, rasters, like and like.crs)
+        model = Tiled(model.set_params(missing="per-response"), sites_per_tile=options.tiles)
+    else:
+        data = whole = read_measurements(options, rasters, like and like.crs)
+        data.suit(model)
     crs = data.systems.target
     nodes = _nodes(options, like or _first_in(rasters, crs, options), data)
-    _check_request(options, form, data, nodes, mask)
+    _check_request(options, form, data, nodes, None if options.tiles else mask)  # a piece does not show the extent
     with _naming_responses(data):
-        data.suit(model).fit(data.sites, data.values, data.weights, **data.extras)
+        view = view_of(model.fit(whole.sites, whole.values, whole.weights, **whole.extras))
+        if options.tiles:
+            data = data._replace(sites=view.data.sites, values=view.measured.reshape(-1, *view.response_shape))
         say(model.summary())
         covariates = [raster.values() for raster in rasters.values()] or None
         lattice = options.shape, options.spacing, options.region, mask, options.chunks
-        grid = evaluate_grid(view_of(model), *lattice, options.std, covariates, crs, nodes)
+        grid = evaluate_grid(view, *lattice, options.std, covariates, crs, nodes)
     say(_describe(grid, data))
 
     product = Product(grid._replace(falling=()), data, f"strewn {VERSION}: {model!r}")
-    with Drafts() as drafts:
+    with Drafts() as drafts, writing(options):
         form.write(product, output, drafts)
         if contours is not None:
             write_contours(product, options.levels, contours, drafts)
         if picture is not None:
             draw(product, options.levels, drafts.new(picture), drafts.notes)
-        if saved is not None:
+        if saved is not None and options.tiles:
+            save(model, drafts.new(saved, folder=True), _notes(data, list(rasters)))
+        elif saved is not None:
             with open(drafts.new(saved), "wb") as file:
                 save(model, file, _notes(data, list(rasters)))
     say(f"Wrote {', '.join(map(str, drafts.targets))}")
     for note in drafts.notes:
         say(f"  note: {note}")
+
+
+def _check_tiling(options: argparse.Namespace) -> None:
+    if options.tiles is None and len(options.files) > 1:
+        raise InputError(f"{len(options.files)} files are named; several are read only with --tiles")
+    if options.tiles is None and options.scheduler is not None:
+        raise InputError("--scheduler is for --tiles")
+    if options.tiles and (options.by or "-" in options.files or options.method == "sphere"):
+        raise InputError("--tiles does not go with --by, --method sphere or standard input")
 
 
 def _check_options(options: argparse.Namespace, form: Format) -> None:

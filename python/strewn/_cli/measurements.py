@@ -15,8 +15,10 @@ from .layers import Layers, read_layers, separating_column, widen
 from .rasters import RasterFile, sample
 from .systems import Systems, put_x_first, settle_systems
 from .tables import Columns, Table, choose_columns, find_column, read_columns, read_table
+from .tables.binary import LIDAR
 from .tables.columns import matching
 from .tables.names import are_longitude_latitude
+from .tables.values import NoRowsError
 
 _WIDEST_PLANE = 20.0  # degrees, within which anisotropy makes up for the narrowing of longitudes
 
@@ -31,6 +33,7 @@ class Measurements(NamedTuple):
     layers: Layers | None = None
     systems: Systems = Systems(None, None)
     in_degrees: bool = False
+    rows: Any = None  # of the table, unless there are layers
 
     @property
     def coordinates(self) -> list[str]:
@@ -92,19 +95,39 @@ def assign_roles(table: Table, options: argparse.Namespace, covariates: list[str
 
 def read_measurements(options: argparse.Namespace, rasters: dict[str, RasterFile], implied: Any = None) -> Measurements:
     """``rasters`` are the covariates'. By default the fit is in the ``implied`` system, or else in theirs."""
+    with about(options.file):
+        return measurements_in(read_table(options.file, reading_of(options)), options.file, options, rasters, implied)[
+            0
+        ]
+
+
+def measurements_in(
+    table: Table, path: str, options: argparse.Namespace, rasters: dict[str, RasterFile], implied: Any
+) -> tuple[Measurements, Roles]:
     stated = Systems(read_crs(options.from_crs), read_crs(options.crs))
     implied = implied or next((raster.crs for raster in rasters.values() if raster.crs), None)
-    with about(options.file):
-        table = read_table(options.file, reading_of(options))
-        is_placed = bool(any(stated) or implied or table.crs or options.method == "sphere")
-        roles = assign_roles(table, options, list(rasters), is_placed=is_placed)
-        d, optional = len(roles.coordinates), roles.values * (len(roles.values) > 1)
-        columns = read_columns(table, roles.numbers, coordinates=d, optional=optional)
-        systems = settle_systems(table, roles.coordinates, columns.values[:, :d], stated, implied)
-        data = _gather(table, roles, columns, systems, rasters)
+    if not len(table.rows) and table.description == LIDAR:
+        raise NoRowsError(f"it has no points of those --classes; {table.notes[0]}")
+    is_placed = bool(any(stated) or implied or table.crs or options.method == "sphere")
+    roles = assign_roles(table, options, list(rasters), is_placed=is_placed)
+    d, columns = len(roles.coordinates), _read(table, roles)
+    systems = settle_systems(table, roles.coordinates, columns.values[:, :d], stated, implied)
+    data = _gather(table, roles, columns, systems, rasters)
+    if not data.layers and table.width > len(roles.numbers):
+        _note_repeats(table, roles, data.rows, data.sites)
     others = ["value"] * len(roles.values) + ["weight"] * len(roles.weights) + ["covariate"] * len(roles.covariates)
-    report_table(options.file, table, columns, d, others)
-    return data
+    report_table(path, table, columns, d, others)
+    return data, roles
+
+
+def measurements_like(table: Table, roles: Roles, systems: Systems, rasters: dict[str, RasterFile]) -> Measurements:
+    """Of a further table, whose roles and systems are known."""
+    return _gather(table, roles, _read(table, roles), systems, rasters)
+
+
+def _read(table: Table, roles: Roles) -> Columns:
+    optional = roles.values * (len(roles.values) > 1)
+    return read_columns(table, roles.numbers, coordinates=len(roles.coordinates), optional=optional)
 
 
 def _gather(
@@ -117,7 +140,7 @@ def _gather(
 
     def leave_out(lacking: Any, why: str) -> None:
         if not (kept & ~lacking).any():
-            raise InputError(f"in every {table.unit}, {why}; check --columns, --from-crs and --crs")
+            raise NoRowsError(f"in every {table.unit}, {why}; check --columns, --from-crs and --crs")
         table.leave_out(rows[lacking & kept], why)
         kept[lacking] = False
 
@@ -144,8 +167,6 @@ def _gather(
     if layers:
         firsts, values = widen(np.hstack([sites, weights, covariates]), values, layer[kept], len(layers.labels))
         sites, weights, covariates = sites[firsts], weights[firsts], covariates[firsts]
-    elif table.width > len(roles.numbers):
-        _note_repeats(table, roles, rows, sites)
     in_degrees = are_longitude_latitude([*map(table.axis, roles.coordinates)])
     return Measurements(
         columns=[*map(table.label, roles.coordinates)],
@@ -157,6 +178,7 @@ def _gather(
         layers=layers,
         systems=systems,
         in_degrees=sites.shape[1] == 2 and (systems.target.is_geographic if systems.target else in_degrees),
+        rows=None if layers else rows,
     )
 
 

@@ -14,6 +14,10 @@ from .numbers import Kind, is_number
 from .table import Table
 
 
+class NoRowsError(InputError):
+    """A table may have none, if it is one piece of many."""
+
+
 class Columns(NamedTuple):
     names: list[str]
     values: Floats  # (rows, columns), NaN where missing
@@ -27,7 +31,7 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, optional:
     """
     rows = table.rows
     if not len(rows):
-        raise InputError("it has no rows of numbers below its header")
+        raise NoRowsError("it has no rows of numbers below its header")
     values, kinds = np.empty((len(chosen), len(rows))), np.empty((len(chosen), len(rows)), np.int8)
     for place, column in enumerate(chosen):
         if column in table.doubtful and place < min(coordinates, 2):
@@ -52,7 +56,7 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, optional:
     gaps = np.isnan(values)
     whole = ~gaps[[column not in optional for column in chosen]].any(axis=0)
     if (gaps | ~whole).all(axis=1).any():
-        raise InputError(f"no {table.unit} has a number in each of {', '.join(map(table.label, chosen))}")
+        raise NoRowsError(f"no {table.unit} has a number in each of {', '.join(map(table.label, chosen))}")
     if not whole.all():
         rows, values = rows[whole], values[:, whole]
     return Columns([table.label(column) for column in chosen], values.T, rows)
