@@ -114,8 +114,19 @@ def answers(model, asked):
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
+def write_tiled(folder):
+    random = np.random.default_rng(0)
+    sites, points = random.random((120, 2)), random.random((8, 2))
+    values = np.sin(4 * sites[:, 0]) * sites[:, 1] + 0.05 * random.standard_normal(120)
+    (model := strewn.Tiled(strewn.ThinPlateSpline(), sites_per_tile=60).fit(sites, values)).save(folder)
+    found = {"points": points, "values and errors": model.predict(points, True), "gradients": model.gradient(points)}
+    folder.with_suffix(".answers").write_text(json.dumps({k: np.asarray(v).tolist() for k, v in found.items()}) + "\n")
+
+
 def main():
     FOLDER.mkdir(exist_ok=True)
+    if "--replace" in sys.argv or not (FOLDER / "tiled").exists():
+        write_tiled(FOLDER / "tiled")
     for name, fit in CASES.items():
         path = FOLDER / f"{name}.npz"
         if "--replace" in sys.argv or not path.exists():

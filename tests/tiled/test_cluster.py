@@ -62,7 +62,7 @@ def saboteur(act):
 
     class Spline(strewn.ThinPlateSpline):
         def fit(self, X, y, sample_weight=None):
-            if self.smoothing != "gcv" and X.min() > 0.1:
+            if self.smoothing != "gcv" and np.median(X, axis=0).min() > 0.5:
                 act()
             return super().fit(X, y, sample_weight)
 

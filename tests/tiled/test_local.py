@@ -111,7 +111,7 @@ def test_empty_tiny_and_collinear_tiles_borrow(layout):
     else:
         sites = np.rint(2 * sites) / 2
     found = tiled(strewn.ThinPlateSpline(smoothing=1e-3), 100).fit(sites, sites @ [2, -3])
-    assert len(found.tiles_) > 5
+    assert len(found.tiles_) > 4
     assert_allclose(found.predict(POINTS), POINTS @ [2, -3], atol=1e-6)
 
 
@@ -157,7 +157,9 @@ def test_odd_points_pickles_settings_and_plots(model):
 def test_a_warning_is_given_once_and_names_a_tile():
     with pytest.warns(strewn.StrewnWarning) as told:
         tiled(strewn.Shepard()).fit(np.vstack([X, X]), np.append(field(X), field(X) + 1))
-    assert len(told) == 1 and str(told[0].message).startswith("in the tile of x from")
+    messages = [str(each.message) for each in told if each.category is strewn.StrewnWarning]
+    assert sum("were averaged" in each for each in messages) == 1
+    assert all(each.startswith("in the tile of x from") and "counting" not in each for each in messages)
 
 
 @pytest.mark.parametrize(

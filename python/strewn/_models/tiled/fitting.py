@@ -1,7 +1,7 @@
 """The graph of a tiled fit: survey, split, learn, shuffle, and fit each tile with its margin."""
 
 import math
-import tempfile
+import re
 import uuid
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from .blend import Blend, meeting
 from .learning import Learned, fit_response, learn
 from .rows import Columns, by_lot
 from .shuffle import regroup
-from .store import Scratch, packed
+from .store import Scratch, ScratchFolder, packed
 from .surface import Outline, TiledSurface
 from .survey import survey
 from .tiling import Needs, Planner, Splits, margin_share, split
@@ -41,7 +41,7 @@ def fit_tiles(
         model.set_params(scale=np.where(extent > 0, extent, 1).tolist())
     if len(tiles) > 1 and model.workers is None:
         model.set_params(workers=1)
-    learned = learn(model, blocks, columns, found, members)
+    learned = learn(model, blocks, columns, found, len(tiles))
 
     share = margin_share(overlap, learned.sites_per_df, found.total / len(tiles))
     planner = Planner(splits.cells, members, bounds, share)
@@ -52,11 +52,11 @@ def fit_tiles(
 
     for topic, message in learned.warnings:
         if topic != "layout":
-            warn(f"among the sites that the settings were learned on, {message}", topic)
+            warn(f"among the sites that the settings were learned on, {_without_rows(message)}", topic)
     for name, report in zip(names, reports, strict=True):
         for topic, message in report.warnings:
             if topic != "layout" or len(tiles) == 1:  # thinned margins look like a poor layout
-                warn(f"in {name}, {message}", topic)
+                warn(f"in {name}, {_without_rows(message)}", topic)
     choices = "; ".join(map(repr, learned.models[:3])) + "; ..." * (columns.responses > 3)
     counts = found.total, found.left_out, learned.sites, np.array([report.sites for report in reports])
     outline = Outline(data, Blend(splits.cells, margins / 2), uuid.uuid4().hex, choices, *counts)
@@ -65,6 +65,11 @@ def fit_tiles(
 
 def _named(box: Floats) -> str:
     return "the tile of x from {:.10g} to {:.10g} and y from {:.10g} to {:.10g}".format(*box.T.ravel())
+
+
+def _without_rows(message: object) -> str:
+    """Their numbers within a tile would mislead."""
+    return re.sub(r"rows? \d[^(]*\(counting from 0\)", "some rows", str(message))
 
 
 def _graph(
@@ -98,7 +103,7 @@ def _fit_tile(learned: Learned, parts: list[Floats], columns: Columns, box: Floa
             models = [fit_response(each._covering(covered), rows, columns, j) for j, each in enumerate(learned.models)]
     except Exception as failure:
         kind = type(failure) if isinstance(failure, InputError | TooLargeError) else SolverError
-        raise kind(f"{name}, with {len(rows):,} sites, failed: {failure}") from failure
+        raise kind(f"{name}, with {len(rows):,} sites, failed: {_without_rows(failure)}") from failure
     return packed(models), Report(len(rows), tuple(warnings))
 
 
@@ -106,7 +111,7 @@ def _run(fits: list[Any], names: list[str]) -> tuple[list[Any], list[Report]]:
     """A cluster keeps the tiles, and can fit a lost one again. Without one they go to disk."""
     dask = need("dask", "a tiled fit")
     if cluster_client() is None:
-        folder = tempfile.TemporaryDirectory(prefix="strewn-tiles-")
+        folder = ScratchFolder()
         files = [Scratch(folder, tile) for tile in range(len(fits))]
         return files, finish([dask.delayed(_kept)(*pair) for pair in zip(fits, files, strict=True)], "fitting tiles")
     kept = dask.persist(*(fit[0] for fit in fits), *(fit[1] for fit in fits))

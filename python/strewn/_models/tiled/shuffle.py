@@ -6,6 +6,7 @@ import numpy as np
 
 from strewn._base.extras import need
 from strewn._base.types import Floats
+from strewn._output.scheduling import cluster_client
 
 
 def regroup(blocks: list[Any], width: int, groups: int) -> list[Any]:
@@ -14,8 +15,9 @@ def regroup(blocks: list[Any], width: int, groups: int) -> list[Any]:
     if groups == 1:
         return [delayed(np.concatenate)([block[1] for block in blocks])]
     empty = _framed((np.empty(0, np.int32), np.empty((0, width))))
-    frame = frames.from_delayed([delayed(_framed)(block) for block in blocks], meta=empty, verify_meta=False)
-    parts = frame.set_index("group", divisions=[*range(groups), groups - 1]).to_delayed()
+    frame = frames.from_delayed([delayed(_framed)(block) for block in blocks], meta=empty)
+    method = "disk" if cluster_client() is None else "p2p"
+    parts = frame.set_index("group", divisions=[*range(groups), groups - 1], shuffle_method=method).to_delayed()
     return [delayed(_unframed)(part) for part in parts]
 
 

@@ -5,8 +5,10 @@ On a cluster it is a Dask handle on such bytes, which a task receives as the byt
 """
 
 import pickle
+import shutil
 import tempfile
 import threading
+import weakref
 from collections import OrderedDict
 from pathlib import Path
 from typing import Any
@@ -21,10 +23,16 @@ _open: OrderedDict[tuple[str, int], tuple[list[Any], int]] = OrderedDict()
 _turn = threading.Lock()
 
 
+class ScratchFolder:
+    def __init__(self) -> None:
+        self.name = tempfile.mkdtemp(prefix="strewn-tiles-")
+        weakref.finalize(self, shutil.rmtree, self.name, ignore_errors=True)
+
+
 class Scratch:
     """A file in a temporary folder, which lasts while any of these does in the process that made it."""
 
-    def __init__(self, folder: tempfile.TemporaryDirectory[str], tile: int) -> None:
+    def __init__(self, folder: ScratchFolder, tile: int) -> None:
         self.path, self._folder = Path(folder.name, str(tile)), folder
 
     def __getstate__(self) -> dict[str, Path]:

@@ -118,7 +118,7 @@ class Planner:
         sides = [np.linspace(low, high, _PROBES) for low, high in box.clip(*self._bounds).T]
         gaps = self._tree.query(np.stack(np.meshgrid(*sides), axis=-1))[0]
         needs = Needs(box, max(3 * gaps.max(), margins.min()))
-        while needs.reach < whole and not _are_spread(self._sampled_in(needs.outer)):
+        while needs.reach < whole and not are_spread(self._sampled_in(needs.outer)):
             needs = Needs(box, 2 * needs.reach)
         return needs
 
@@ -127,7 +127,7 @@ class Planner:
         return sites[within(box, sites)]
 
 
-def _are_spread(sites: Floats) -> bool:
+def are_spread(sites: Floats) -> bool:
     if len(sites) < _FEWEST_NEAR or not (extent := np.ptp(bounding_box(sites), axis=0)).all():
         return False
     length, breadth = np.linalg.svd((sites - sites.mean(axis=0)) / extent.max(), compute_uv=False)
