@@ -13,7 +13,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -q -n 2
 FUZZ_CASES ?= 10000
 TEST_PREFIX := $(CURDIR)/build/netlib-prefix
 
-.PHONY: demo test lint check fuzz bench dist oldest newest compiler develop checked clean
+.PHONY: demo test docs lint check fuzz bench dist oldest newest compiler develop checked clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.tools
@@ -31,6 +31,11 @@ lint: develop
 	"$(BIN)/mypy"
 	"$(BIN)/fortitude" check fortran
 
+# The manual as a site, in build/docs. A warning is an error.
+docs: $(VENV)/.tools
+	$(BUILD) -Cbuild-dir=build/release ".[docs]"
+	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning docs build/docs
+
 # The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
 check: checked
 	$(SANITISED) $(PYTEST) --capture=sys -m "not example"
@@ -39,7 +44,7 @@ check: checked
 fuzz: checked
 	$(SANITISED) "$(BIN)/python" tests/fuzz/run.py --cases $(FUZZ_CASES)
 
-# Rewrites the table in docs/performance.md. Needs a quiet machine.
+# Rewrites the tables in docs/performance.md and docs/accuracy.md. Needs a quiet machine.
 bench: develop
 	"$(BIN)/pip" install --quiet ferreus-rbf
 	"$(BIN)/python" benchmarks/run_all.py

@@ -1,5 +1,5 @@
 project('strewn', 'c', 'fortran',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.8',
   default_options: ['buildtype=release', 'fortran_std=f2018'],

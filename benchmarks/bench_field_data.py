@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from bench_auto import FOLDER, read
+from bench_accuracy import FOLDER, read
 from bench_iterative import noisy, timed, uniform_sites, wave
 from harness import Figure, main, ratio, seconds
 from strewn import AutoSpline, ThinPlateSpline

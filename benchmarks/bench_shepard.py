@@ -54,8 +54,8 @@ def fit_and_evaluate(
     yield ratio(f"{name}, fit", seconds(lambda: fit(*axes, f, *counts, nr)), fitting, PEER, targets[0])
     yield ratio(f"{name}, 1e6 points", seconds(lambda: value(*arguments), 2), querying, PEER, targets[1])
     model = strewn.Shepard(degree=3 if fit is sheppack.cshep2 else 2)
-    yield ratio("Shepard on the same, fit", seconds(lambda: model.fit(sites, f), 2), fitting, PEER)
-    yield ratio("Shepard on the same, 1e6 points", seconds(lambda: model.predict(points), 2), querying, PEER)
+    yield ratio(f"Shepard in place of {name}, fit", seconds(lambda: model.fit(sites, f), 2), fitting, PEER)
+    yield ratio(f"Shepard in place of {name}, 1e6 points", seconds(lambda: model.predict(points), 2), querying, PEER)
 
 
 def polynomials() -> Iterator[Figure]:

@@ -1,4 +1,7 @@
-"""Run every benchmark, or those named (such as thin_plate), and rewrite their tables in docs/performance.md."""
+"""Run every benchmark, or those named (such as thin_plate), and rewrite their tables in the manual.
+
+The terminal also shows each figure's target, if it has one.
+"""
 
 import re
 import subprocess
@@ -6,8 +9,8 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PAGE = HERE.parent / "docs/performance.md"
-HEAD = "| Case | Result | Target | Measured |\n|---|---|---|---|\n"
+PAGES = [HERE.parent / "docs" / name for name in ("performance.md", "accuracy.md")]
+HEAD = "| Case | Result | Measured |\n|---|---|---|\n"
 
 
 def table(name: str) -> str:
@@ -16,7 +19,8 @@ def table(name: str) -> str:
         for line in run.stdout or ():
             print(line, end="", flush=True)
             if line.startswith("| "):
-                rows.append(line)
+                case, result, _target, detail = line[1:].split("|")[:4]
+                rows.append(f"|{case}|{result}|{detail}|\n")
     if run.returncode:
         sys.exit(f"bench_{name}.py failed")
     return HEAD + "".join(rows)
@@ -24,10 +28,12 @@ def table(name: str) -> str:
 
 def write_table(name: str, text: str) -> None:
     place = re.compile(rf"(<!-- bench_{name}\.py -->\n)(?:\|.*\n)*")
-    page, found = place.subn(lambda match: match[1] + text, PAGE.read_text(encoding="utf-8"))
-    if not found:
-        sys.exit(f"{PAGE.name} has no line <!-- bench_{name}.py -->")
-    PAGE.write_text(page, encoding="utf-8")
+    for page in PAGES:
+        written, found = place.subn(lambda match: match[1] + text, page.read_text(encoding="utf-8"))
+        if found:
+            page.write_text(written, encoding="utf-8")
+            return
+    sys.exit(f"no page has a line <!-- bench_{name}.py -->")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,17 @@
-"""Smooth surfaces, with error bars, from scattered measurements."""
+"""Smooth surfaces, with error bars, from scattered measurements.
+
+Start with ``AutoSpline``, which has nothing to tune. Every model has ``fit``, ``predict``, ``grid``, ``plot`` and
+``save``, and ``validate`` scores any of them on held-out rows.
+
+Examples
+--------
+>>> import numpy as np, strewn
+>>> X = np.random.default_rng(0).random((200, 2))
+>>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+>>> model = strewn.AutoSpline().fit(X, y)
+>>> model.predict([[0.4, 0.5]]).round(1)
+array([0.5])
+"""
 
 import concurrent.futures.thread as _thread  # noqa: F401  (it cannot be imported once the main thread has ended)
 import importlib as _importlib

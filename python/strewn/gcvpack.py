@@ -190,6 +190,19 @@ def dtpss(
     The result's ``des`` and ``s`` are the rows of the distinct sites, and ``coef`` goes with the monomials, the
     covariates and those sites in turn. ``dout[4]`` is the sum of squares among replicates and ``iout[3]`` the number
     of distinct sites. Time is cubic in that number and memory quadratic.
+
+    Returns
+    -------
+    DtpssResult
+        A named tuple of the original's outputs. ``info`` is 0 for success, and positive for a failure.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> des = np.linspace(0, 1, 30)[:, None]
+    >>> y = np.sin(6 * des[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 30)
+    >>> gcvpack.dtpss(des, 2, y).info
+    0
     """
     sites, m = _arguments.matrix(des, "des"), _arguments.integer(m, "m")
     nobs = len(sites)
@@ -226,6 +239,19 @@ def dptpss(
 
     The result's ``des`` holds the ``iout[3]`` distinct sites, in the caller's order. The cost is that of an SVD with
     a row for each observation and a column for each distinct site.
+
+    Returns
+    -------
+    DptpssResult
+        A named tuple of the original's outputs. ``info`` is 0 for success, and positive for a failure.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> des = np.linspace(0, 1, 30)[:, None]
+    >>> y = np.sin(6 * des[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 30)
+    >>> gcvpack.dptpss(des, 2, y, s=np.cos(40 * des)).info
+    0
     """
     sites, m = _arguments.matrix(des, "des"), _arguments.integer(m, "m")
     nobs = len(sites)
@@ -245,6 +271,20 @@ def dpred(pdes: ArrayLike, m: int, desb: ArrayLike, coef: ArrayLike, *, ps: Arra
     """Evaluate a spline at the (npred, dim) points ``pdes``, whose covariates are ``ps``, on every core.
 
     ``desb`` and ``coef`` are the ``des`` and ``coef`` that `dtpss` or `dptpss` returned.
+
+    Returns
+    -------
+    DpredResult
+        A named tuple of the original's outputs. ``info`` is 0 for success, and positive for a failure.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> des = np.linspace(0, 1, 30)[:, None]
+    >>> y = np.sin(6 * des[:, 0]) + np.random.default_rng(0).normal(0, 0.1, 30)
+    >>> fit = gcvpack.dtpss(des, 2, y)
+    >>> gcvpack.dpred([[0.25]], 2, fit.des, fit.coef).pred.round()
+    array([1.])
     """
     points, sites = _arguments.matrix(pdes, "pdes"), _arguments.matrix(desb, "desb")
     if points.shape[1] != sites.shape[1]:
@@ -288,6 +328,19 @@ def dsnsm(
 
     Truncation is for ill-posed problems: it drops the part of the penalised design whose sum of squares is under
     ``tau`` times machine precision times the whole. ``dout[4]`` should then be close to 1; if not, lower ``tau``.
+
+    Returns
+    -------
+    DsnsmResult
+        A named tuple of the original's outputs. ``info`` is 0 for success, and positive for a failure.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> x = np.random.default_rng(0).normal(size=(50, 3))
+    >>> y = x @ [1, 2, 3] + np.random.default_rng(1).normal(0, 0.1, 50)
+    >>> gcvpack.dsnsm(x, y, np.eye(3), 0).coef.round(1)
+    array([1., 2., 3.])
     """
     design, sigma, nnull, tau = _arguments.seminorm_model(x, sigma, nnull, tau)
     search = _arguments.Search(len(design), y, ntbl, adiag, lamlim, job)
@@ -302,7 +355,20 @@ def dsnsm(
 
 
 def ddcom(x: ArrayLike, sigma: ArrayLike, nnull: int, *, tau: float = 1.0, job: int = 0) -> Decomposition:
-    """The costly half of `dsnsm`, which does not depend on the response. Any ``job`` but 0 truncates."""
+    """The costly half of `dsnsm`, which does not depend on the response. Any ``job`` but 0 truncates.
+
+    Returns
+    -------
+    Decomposition
+        For ``dgcv``.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> x = np.random.default_rng(0).normal(size=(50, 3))
+    >>> gcvpack.ddcom(x, np.eye(3), 0).npsing
+    3
+    """
     design, sigma, nnull, tau = _arguments.seminorm_model(x, sigma, nnull, tau)
     job = _arguments.integer(job, "job")
     if not design.size:
@@ -328,6 +394,19 @@ def dgcv(
     """The cheap half of `dsnsm`: fit one response from the result of `ddcom`.
 
     The digits of ``job`` are 100 predictive mse, 10 use ``lamlim``, 1 hat diagonal.
+
+    Returns
+    -------
+    DgcvResult
+        A named tuple of the original's outputs. ``info`` is 0 for success, and positive for a failure.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import gcvpack
+    >>> x = np.random.default_rng(0).normal(size=(50, 3))
+    >>> y = x @ [1, 2, 3] + np.random.default_rng(1).normal(0, 0.1, 50)
+    >>> gcvpack.dgcv(gcvpack.ddcom(x, np.eye(3), 0), y).coef.round(1)
+    array([1., 2., 3.])
     """
     if not isinstance(dec, Decomposition):
         raise InputError(f"dec must be the result of ddcom, not {type(dec).__name__}")

@@ -19,7 +19,14 @@ __all__ = ["Gaussian", "Matern", "Multiquadric", "Power", "Tension"]
 
 @_dataclasses.dataclass(frozen=True)
 class Gaussian(_Stationary, tag="gaussian-kernel"):
-    """exp(−r²/2), for very smooth surfaces. Interpolation needs a length near the sites' spacing."""
+    """exp(−r²/2), for very smooth surfaces. Interpolation needs a length near the sites' spacing.
+
+    Examples
+    --------
+    >>> from strewn.kernels import Gaussian
+    >>> Gaussian(length=1)([[0, 0]], [[1, 0]]).round(3)
+    array([[0.607]])
+    """
 
     length: _typing.Any = None
 
@@ -29,7 +36,14 @@ class Gaussian(_Stationary, tag="gaussian-kernel"):
 
 @_dataclasses.dataclass(frozen=True)
 class Multiquadric(_Stationary, tag="multiquadric-kernel"):
-    """−√(1 + r²), Hardy's kernel with the sign that makes it a penalty. It needs a constant in the null space."""
+    """−√(1 + r²), Hardy's kernel with the sign that makes it a penalty. It needs a constant in the null space.
+
+    Examples
+    --------
+    >>> from strewn.kernels import Multiquadric
+    >>> Multiquadric(length=1)([[0, 0]], [[1, 0]]).round(3)
+    array([[-1.414]])
+    """
 
     length: _typing.Any = None
 
@@ -43,6 +57,12 @@ class Matern(_Stationary, tag="matern-kernel"):
 
     0.5 is exp(−r), which has a kink at every site; 1.5 and 2.5 are smooth to the eye, and a large value is nearly
     Gaussian. Those three are the quickest.
+
+    Examples
+    --------
+    >>> from strewn.kernels import Matern
+    >>> Matern(length=1, smoothness=0.5)([[0, 0]], [[1, 0]]).round(3)
+    array([[0.368]])
     """
 
     length: _typing.Any = None
@@ -64,6 +84,12 @@ class Power(_Stationary, tag="power-kernel"):
 
     The smaller the exponent, the rougher. One number as ``length`` only rescales the smoothing. It needs a constant
     in the null space.
+
+    Examples
+    --------
+    >>> from strewn.kernels import Power
+    >>> Power(1.5, length=0.25)([[0, 0]], [[1, 0]]).round(3)
+    array([[-8.]])
     """
 
     exponent: float = 1.0
@@ -82,6 +108,12 @@ class Tension(_Stationary, tag="tension-kernel"):
     """−(K₀(r) + log(r/2) + γ), the spline in tension: a thin plate within its length, and a membrane beyond.
 
     It overshoots far less in gaps than a thin plate does. It needs a constant in the null space.
+
+    Examples
+    --------
+    >>> from strewn.kernels import Tension
+    >>> Tension(length=1)([[0, 0]], [[1, 0]]).round(3)
+    array([[-0.305]])
     """
 
     length: _typing.Any = None

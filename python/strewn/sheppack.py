@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from ._base.errors import InputError as _InputError
-from ._base.types import Floats, Ints
+from ._base.types import Floats, Ints, Numbers
 from ._bases.shepard_blend import AS_CUBIC as _AS_CUBIC
 from ._bases.shepard_blend import AS_QUADRATIC as _AS_QUADRATIC
 from ._netlib import sheppack_arguments as _arguments
@@ -113,48 +113,48 @@ class LshepResult(NamedTuple):
 class Qs2grdResult(NamedTuple):
     """What ``qs2grd`` returns, as scalars or arrays."""
 
-    q: Any
-    qx: Any
-    qy: Any
-    ier: Any
+    q: Numbers
+    qx: Numbers
+    qy: Numbers
+    ier: int | Ints
 
 
 class Qs3grdResult(NamedTuple):
     """What ``qs3grd`` returns, as scalars or arrays."""
 
-    q: Any
-    qx: Any
-    qy: Any
-    qz: Any
-    ier: Any
+    q: Numbers
+    qx: Numbers
+    qy: Numbers
+    qz: Numbers
+    ier: int | Ints
 
 
 class Cs2grdResult(NamedTuple):
     """What ``cs2grd`` returns, as scalars or arrays."""
 
-    c: Any
-    cx: Any
-    cy: Any
-    ier: Any
+    c: Numbers
+    cx: Numbers
+    cy: Numbers
+    ier: int | Ints
 
 
 class Cs2hesResult(NamedTuple):
     """What ``cs2hes`` returns, as scalars or arrays."""
 
-    c: Any
-    cx: Any
-    cy: Any
-    cxx: Any
-    cxy: Any
-    cyy: Any
-    ier: Any
+    c: Numbers
+    cx: Numbers
+    cy: Numbers
+    cxx: Numbers
+    cxy: Numbers
+    cyy: Numbers
+    ier: int | Ints
 
 
 class LshepvalResult(NamedTuple):
     """What ``lshepval`` returns, as scalars or arrays."""
 
-    value: Any
-    ier: Any
+    value: Numbers
+    ier: int | Ints
 
 
 def qshep2(x: ArrayLike, y: ArrayLike, f: ArrayLike, nq: int, nw: int, nr: int) -> Qshep2Result:
@@ -165,6 +165,19 @@ def qshep2(x: ArrayLike, y: ArrayLike, f: ArrayLike, nq: int, nw: int, nr: int) 
 
     ``rsq`` holds the squared radii, and ``a`` (5, n) the coefficients of u², uv, v², u and v. ``ier`` is 1 for a
     count out of range, 2 for duplicate nodes, and 3 if some node's neighbours are collinear.
+
+    Returns
+    -------
+    Qshep2Result
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.qshep2(x, y, x * y, 13, 19, 6)
+    >>> ier
+    0
     """
     return Qshep2Result(*_fit_plane(_fits.QSHEP2, x, y, f, nq, nw, nr))
 
@@ -172,8 +185,22 @@ def qshep2(x: ArrayLike, y: ArrayLike, f: ArrayLike, nq: int, nw: int, nr: int) 
 def qs2val(
     px: ArrayLike, py: ArrayLike, x: ArrayLike, y: ArrayLike, f: ArrayLike, nr: int, lcell: ArrayLike,
     lnext: ArrayLike, xmin: float, ymin: float, dx: float, dy: float, rmax: float, rsq: ArrayLike, a: ArrayLike,
-) -> Any:  # fmt: skip
-    """The ``qshep2`` interpolant at (``px``, ``py``), scalars or arrays of one shape. It is 0 outside every radius."""
+) -> Numbers:  # fmt: skip
+    """The ``qshep2`` interpolant at (``px``, ``py``), scalars or arrays of one shape. It is 0 outside every radius.
+
+    Returns
+    -------
+    float or ndarray
+        The value at each point.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.qshep2(x, y, x * y, 13, 19, 6)
+    >>> round(sheppack.qs2val(0.4, 0.5, x, y, x * y, 6, *fit), 6)
+    0.2
+    """
     return _in_plane(_AS_QUADRATIC, 1, px, py, x, y, f, nr, lcell, lnext, xmin, ymin, dx, dy, rmax, rsq, a)[0]
 
 
@@ -181,7 +208,21 @@ def qs2grd(
     px: ArrayLike, py: ArrayLike, x: ArrayLike, y: ArrayLike, f: ArrayLike, nr: int, lcell: ArrayLike,
     lnext: ArrayLike, xmin: float, ymin: float, dx: float, dy: float, rmax: float, rsq: ArrayLike, a: ArrayLike,
 ) -> Qs2grdResult:  # fmt: skip
-    """``qs2val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius."""
+    """``qs2val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius.
+
+    Returns
+    -------
+    Qs2grdResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.qshep2(x, y, x * y, 13, 19, 6)
+    >>> round(sheppack.qs2grd(0.4, 0.5, x, y, x * y, 6, *fit).qx, 6)
+    0.5
+    """
     return Qs2grdResult(
         *_in_plane(_AS_QUADRATIC, 3, px, py, x, y, f, nr, lcell, lnext, xmin, ymin, dx, dy, rmax, rsq, a)
     )
@@ -191,6 +232,19 @@ def qshep3(x: ArrayLike, y: ArrayLike, z: ArrayLike, f: ArrayLike, nq: int, nw: 
     """``qshep2`` in three dimensions. ``nq`` is from 9 (17 is advised, with ``nw`` = 32), and ``nr`` about ∛(n/3).
 
     ``a`` (9, n) holds the coefficients of u², uv, v², uw, vw, w², u, v and w.
+
+    Returns
+    -------
+    Qshep3Result
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y, z = np.random.default_rng(0).random((3, 200))
+    >>> *fit, ier = sheppack.qshep3(x, y, z, x * y, 17, 32, 4)
+    >>> ier
+    0
     """
     return Qshep3Result(*_fits.fit_polynomials(_fits.QSHEP3, *_arguments.axes_and_values((x, y, z), f), nq, nw, nr))
 
@@ -199,8 +253,22 @@ def qs3val(
     px: ArrayLike, py: ArrayLike, pz: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike, f: ArrayLike, nr: int,
     lcell: ArrayLike, lnext: ArrayLike, xyzmin: ArrayLike, xyzdel: ArrayLike, rmax: float, rsq: ArrayLike,
     a: ArrayLike,
-) -> Any:  # fmt: skip
-    """The ``qshep3`` interpolant at scalars or arrays of one shape. It is 0 outside every radius."""
+) -> Numbers:  # fmt: skip
+    """The ``qshep3`` interpolant at scalars or arrays of one shape. It is 0 outside every radius.
+
+    Returns
+    -------
+    float or ndarray
+        The value at each point.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y, z = np.random.default_rng(0).random((3, 200))
+    >>> *fit, ier = sheppack.qshep3(x, y, z, x * y, 17, 32, 4)
+    >>> round(sheppack.qs3val(0.4, 0.5, 0.6, x, y, z, x * y, 4, *fit), 6)
+    0.2
+    """
     return _in_space(1, px, py, pz, x, y, z, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a)[0]
 
 
@@ -209,7 +277,21 @@ def qs3grd(
     lcell: ArrayLike, lnext: ArrayLike, xyzmin: ArrayLike, xyzdel: ArrayLike, rmax: float, rsq: ArrayLike,
     a: ArrayLike,
 ) -> Qs3grdResult:  # fmt: skip
-    """``qs3val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius."""
+    """``qs3val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius.
+
+    Returns
+    -------
+    Qs3grdResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y, z = np.random.default_rng(0).random((3, 200))
+    >>> *fit, ier = sheppack.qshep3(x, y, z, x * y, 17, 32, 4)
+    >>> round(sheppack.qs3grd(0.4, 0.5, 0.6, x, y, z, x * y, 4, *fit).qy, 6)
+    0.4
+    """
     return Qs3grdResult(*_in_space(4, px, py, pz, x, y, z, f, nr, lcell, lnext, xyzmin, xyzdel, rmax, rsq, a))
 
 
@@ -217,13 +299,40 @@ def qshepm(x: ArrayLike, f: ArrayLike, nq: int, nw: int, nr: int) -> QshepmResul
     """``qshep2`` in m dimensions, m at most 12. ``x`` is (m, n); ``nq`` is from m(m + 3)/2 to 100, ``nw`` to 100.
 
     Pass ``state`` on to ``qsmval``. Any number of fits may be in use at once.
+
+    Returns
+    -------
+    QshepmResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x = np.random.default_rng(0).random((3, 100))
+    >>> rmax, ier, state = sheppack.qshepm(x, x[0] * x[1], 17, 32, 3)
+    >>> ier
+    0
     """
     fit = _fits.fit_polynomials(_fits.QSHEPM, *_arguments.matrix_and_values(x, f), nq, nw, nr)
     return QshepmResult(fit.rmax, fit.ier, QshepmState(fit.a.T, fit.side, fit.corner, fit.radii, fit.lcell, fit.lnext))
 
 
-def qsmval(p: ArrayLike, x: ArrayLike, f: ArrayLike, nr: int, rmax: float, state: QshepmState) -> Any:
-    """The ``qshepm`` interpolant at ``p``, (m,) or (m, k). It is 0 outside every radius."""
+def qsmval(p: ArrayLike, x: ArrayLike, f: ArrayLike, nr: int, rmax: float, state: QshepmState) -> Numbers:
+    """The ``qshepm`` interpolant at ``p``, (m,) or (m, k). It is 0 outside every radius.
+
+    Returns
+    -------
+    float or ndarray
+        The value at each point.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x = np.random.default_rng(0).random((3, 100))
+    >>> rmax, ier, state = sheppack.qshepm(x, x[0] * x[1], 17, 32, 3)
+    >>> round(sheppack.qsmval([0.4, 0.5, 0.6], x, x[0] * x[1], 3, rmax, state), 6)
+    0.2
+    """
     axes, values = _arguments.matrix_and_values(x, f)
     m, n = axes.shape
     try:
@@ -243,6 +352,19 @@ def cshep2(x: ArrayLike, y: ArrayLike, f: ArrayLike, nc: int, nw: int, nr: int) 
     """``qshep2`` with cubics. ``nc`` is from 9 (17 is advised, with ``nw`` = 30).
 
     ``rw`` holds the radii, not squared, and ``a`` (9, n) the coefficients of u³, u²v, uv², v³, u², uv, v², u and v.
+
+    Returns
+    -------
+    Cshep2Result
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.cshep2(x, y, x * y, 17, 30, 6)
+    >>> ier
+    0
     """
     return Cshep2Result(*_fit_plane(_fits.CSHEP2, x, y, f, nc, nw, nr))
 
@@ -250,8 +372,22 @@ def cshep2(x: ArrayLike, y: ArrayLike, f: ArrayLike, nc: int, nw: int, nr: int) 
 def cs2val(
     px: ArrayLike, py: ArrayLike, x: ArrayLike, y: ArrayLike, f: ArrayLike, nr: int, lcell: ArrayLike,
     lnext: ArrayLike, xmin: float, ymin: float, dx: float, dy: float, rmax: float, rw: ArrayLike, a: ArrayLike,
-) -> Any:  # fmt: skip
-    """The ``cshep2`` interpolant at (``px``, ``py``), scalars or arrays of one shape. It is 0 outside every radius."""
+) -> Numbers:  # fmt: skip
+    """The ``cshep2`` interpolant at (``px``, ``py``), scalars or arrays of one shape. It is 0 outside every radius.
+
+    Returns
+    -------
+    float or ndarray
+        The value at each point.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.cshep2(x, y, x * y, 17, 30, 6)
+    >>> round(sheppack.cs2val(0.4, 0.5, x, y, x * y, 6, *fit), 6)
+    0.2
+    """
     return _in_plane(_AS_CUBIC, 1, px, py, x, y, f, nr, lcell, lnext, xmin, ymin, dx, dy, rmax, rw, a)[0]
 
 
@@ -259,7 +395,21 @@ def cs2grd(
     px: ArrayLike, py: ArrayLike, x: ArrayLike, y: ArrayLike, f: ArrayLike, nr: int, lcell: ArrayLike,
     lnext: ArrayLike, xmin: float, ymin: float, dx: float, dy: float, rmax: float, rw: ArrayLike, a: ArrayLike,
 ) -> Cs2grdResult:  # fmt: skip
-    """``cs2val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius."""
+    """``cs2val`` with its gradient. ``ier`` is 1 for invalid arguments, and 2 outside every radius.
+
+    Returns
+    -------
+    Cs2grdResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.cshep2(x, y, x * y, 17, 30, 6)
+    >>> round(sheppack.cs2grd(0.4, 0.5, x, y, x * y, 6, *fit).cx, 6)
+    0.5
+    """
     return Cs2grdResult(*_in_plane(_AS_CUBIC, 3, px, py, x, y, f, nr, lcell, lnext, xmin, ymin, dx, dy, rmax, rw, a))
 
 
@@ -267,7 +417,21 @@ def cs2hes(
     px: ArrayLike, py: ArrayLike, x: ArrayLike, y: ArrayLike, f: ArrayLike, nr: int, lcell: ArrayLike,
     lnext: ArrayLike, xmin: float, ymin: float, dx: float, dy: float, rmax: float, rw: ArrayLike, a: ArrayLike,
 ) -> Cs2hesResult:  # fmt: skip
-    """``cs2grd`` with the second derivatives."""
+    """``cs2grd`` with the second derivatives.
+
+    Returns
+    -------
+    Cs2hesResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> *fit, ier = sheppack.cshep2(x, y, x * y, 17, 30, 6)
+    >>> round(sheppack.cs2hes(0.4, 0.5, x, y, x * y, 6, *fit).cxy, 6)
+    1.0
+    """
     c, cx, cy, cxx, cxy, _, cyy, ier = _in_plane(
         _AS_CUBIC, 7, px, py, x, y, f, nr, lcell, lnext, xmin, ymin, dx, dy, rmax, rw, a
     )
@@ -279,6 +443,18 @@ def lshep(x: ArrayLike, f: ArrayLike, rlshep: bool = False) -> LshepResult:
 
     ``ier`` is 1 if n < m + 2. The others are warnings, and the fit is usable: 2 if a local fit was rank deficient,
     and 3 if a robust one could not be finished.
+
+    Returns
+    -------
+    LshepResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x = np.random.default_rng(0).random((3, 100))
+    >>> sheppack.lshep(x, [1, 2, 3] @ x).a[:, 0]
+    array([1., 2., 3.])
     """
     return LshepResult(*_fits.fit_planes(x, f, robust=bool(rlshep)))
 
@@ -287,6 +463,18 @@ def ripple(x: ArrayLike, f: ArrayLike) -> LshepResult:
     """``lshep`` by RIPPLE, which seeks each node's own facet of piecewise linear data.
 
     ``ier`` is 1 if n < m + 4. It is 2, a warning and the usual result from m = 4, if a robust fit was not finished.
+
+    Returns
+    -------
+    LshepResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x = np.random.default_rng(0).random((3, 100))
+    >>> sheppack.ripple(x, [1, 2, 3] @ x).a[:, 0]
+    array([1., 2., 3.])
     """
     return LshepResult(*_fits.fit_planes(x, f, ripple=True))
 
@@ -296,6 +484,19 @@ def lshepval(xp: ArrayLike, x: ArrayLike, f: ArrayLike, a: ArrayLike, rw: ArrayL
 
     ``ier`` is 1 outside every radius, where the value is a mean of the m + 1 nearest; it is 2, a warning, where the
     planes that were blended meet at a sharp angle.
+
+    Returns
+    -------
+    LshepvalResult
+        A named tuple of the original's outputs, in its order.
+
+    Examples
+    --------
+    >>> import numpy as np; from strewn import sheppack
+    >>> x = np.random.default_rng(0).random((3, 100))
+    >>> a, rw, ier = sheppack.lshep(x, x[0])
+    >>> round(sheppack.lshepval([0.4, 0.5, 0.6], x, x[0], a, rw).value, 6)
+    0.4
     """
     return LshepvalResult(*_evaluation.evaluate_planes(xp, x, f, a, rw))
 

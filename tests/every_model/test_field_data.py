@@ -1,5 +1,8 @@
 """Data as they come from the field: copied rows, broken sensors and skew. Any warning not expected is an error."""
 
+import pkgutil
+from unittest import mock
+
 import numpy as np
 import pytest
 import strewn
@@ -171,3 +174,27 @@ def test_a_refit_does_not_repeat_a_warning():
     with pytest.warns(strewn.StrewnWarning) as caught:
         strewn.ThinPlateSpline(robust="huber", df=20).fit(X * [1, 1e3], Y)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "built"),
+    [
+        (strewn.NaturalNeighborSpline(), "strewn._models.natural.model.lay_out"),
+        (strewn.FiniteWindowSpline(), "strewn._models.finite_window.model.correction"),
+        (strewn.ThinPlateSpline(solver="iterative"), "strewn._bases.thin_plate.ThinPlateBasis.operator"),
+    ],
+)
+def test_reweighting_builds_meshes_and_trees_no_more_often_than_one_fit(model, built):
+    sites, values = scattered(300, noise=0.05)
+    counts = []
+    for loss, spoilt in (None, 0), ("bisquare", 3 * (np.arange(300) % 20 == 0)):
+        with mock.patch(built, autospec=True, side_effect=pkgutil.resolve_name(built)) as spy:
+            model.set_params(robust=loss).fit(sites, values + spoilt)
+        counts.append(spy.call_count)
+    assert model.outliers_.sum() >= 15 and 1 <= counts[1] <= counts[0]
+
+
+@pytest.mark.parametrize("metal", ["Cd", "Co", "Cu", "Pb"])
+def test_no_interval_for_a_jura_metal_goes_below_zero(metal, reference_data):
+    train, test = (np.load(reference_data / "accuracy" / f"jura_{metal}_{part}.npz") for part in ("train", "test"))
+    assert strewn.AutoSpline(transform="box-cox").fit(train["X"], train["y"]).interval(test["X"], 0.999)[0].min() >= 0

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import strewn
+import xarray
 from grid.ramp import Ramp, beyond_the_data, ramp
 from samples import scattered
 from strewn._output.grid import evaluate
@@ -120,3 +121,12 @@ def test_a_mask_that_keeps_nothing_gives_nan():
     model = strewn.ThinPlateSpline(smoothing=0).fit(*scattered(20))
     with pytest.warns(strewn.StrewnWarning, match="mask lies outside"):
         assert model.grid(3, region=(5, 6, 5, 6), mask="hull").isnull().all()
+
+
+def test_a_formulas_axes_keep_their_meaning_and_can_be_written(tmp_path):
+    sites, values = scattered(60, noise=0.05)
+    table = {"lat": 40 + sites[:, 0], "lon": 5 + sites[:, 1], "a/b": sites[:, 1]}
+    grid = strewn.AnovaSpline("lat + lon").fit(table, values).grid(4, crs="EPSG:4326")
+    assert (grid["lat"].standard_name, grid["lon"].standard_name) == ("latitude", "longitude")
+    strewn.AnovaSpline("lat + `a/b`").fit(table, values).grid(4).to_netcdf(tmp_path / "a.nc")
+    assert xarray.load_dataarray(tmp_path / "a.nc").dims == ("a_b", "lat")

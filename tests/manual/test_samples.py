@@ -1,5 +1,7 @@
-"""The code in the manual and in examples/ runs, and the manual's links lead somewhere."""
+"""The code in the manual, in docstrings and in examples/ runs, and the manual's links lead somewhere."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -9,7 +11,9 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+import strewn
 from strewn._cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -28,6 +32,7 @@ def commands(page):
 def in_an_empty_folder(tmp_path, monkeypatch):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "tests").symlink_to(ROOT / "tests")
     yield
     plt.close("all")
 
@@ -45,7 +50,7 @@ def test_python_blocks_run_without_warnings(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_commands_succeed(page):
     for command in commands(page):
-        assert main([str(ROOT / word) if word.startswith("tests/") else word for word in shlex.split(command)]) == 0
+        assert main(shlex.split(command)) == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -60,3 +65,43 @@ def test_examples_draw_their_pictures(script, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")
     assert list(tmp_path.glob("*.png"))
+
+
+def public_names():
+    for module in strewn, strewn.kernels, strewn.sheppack, strewn.gcvpack:
+        for thing in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(thing) or hasattr(thing, "fit") or module is strewn.kernels:
+                yield thing
+
+
+NAMES = list(public_names())
+METHODS = {
+    each: None for kind in NAMES for name, each in inspect.getmembers(kind, inspect.isfunction) if name[0] != "_"
+}
+
+
+@pytest.mark.parametrize(
+    "thing", [strewn, *NAMES, *METHODS], ids=lambda thing: getattr(thing, "__qualname__", "strewn")
+)
+def test_docstrings_have_examples_that_run(thing):
+    assert inspect.getdoc(thing)
+    test = doctest.DocTestParser().get_doctest(thing.__doc__ or "", {}, thing.__name__, None, 0)
+    assert test.examples or thing in METHODS
+    assert not doctest.DocTestRunner().run(test).failed
+
+
+def test_the_equivalents_of_scipy_are_exact():
+    from scipy.interpolate import RBFInterpolator, make_smoothing_spline
+
+    X, P = np.random.default_rng(0).random((2, 30, 2))
+    x, y = np.sort(X[:, 0]), np.sin(5 * X[:, 1])
+    multiquadric = strewn.KernelSpline(strewn.kernels.Multiquadric(length=1 / 4), null_basis=0, smoothing=0)
+    for ours, theirs in [
+        (
+            strewn.ThinPlateSpline(smoothing=0.1 / (8 * np.pi)).fit(X, y).predict(P),
+            RBFInterpolator(X, y, smoothing=0.1)(P),
+        ),
+        (multiquadric.fit(X, y).predict(P), RBFInterpolator(X, y, kernel="multiquadric", epsilon=4)(P)),
+        (strewn.ThinPlateSpline(smoothing=0.01).fit(x, y).predict(x), make_smoothing_spline(x, y, lam=0.01)(x)),
+    ]:
+        np.testing.assert_allclose(ours, theirs, atol=1e-7)

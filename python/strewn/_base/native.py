@@ -69,6 +69,12 @@ def vector_variant() -> str:
 
     The best that the processor has is chosen at import. Set the environment variable ``STREWN_VECTOR``
     to one of these names to cap the choice.
+
+    Examples
+    --------
+    >>> import strewn
+    >>> strewn.vector_variant() in ("baseline", "x86-64-v3", "x86-64-v4")
+    True
     """
     return _variant
 

@@ -88,4 +88,4 @@ def _block_sizes(blocks: Any, dimension: int) -> Floats:
 def _cross_validate(method: str, model: Any, data: Measurements, fold: Ints) -> Score:
     start = time.perf_counter()
     scores = errors_in_folds(model, data.sites, data.values, data.weights, data.covariates, fold)
-    return Score(scores.rmse, scores.mae, time.perf_counter() - start, method)
+    return Score(float(scores.rmse), float(scores.mae), time.perf_counter() - start, method)

@@ -6,9 +6,10 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, Generic, NamedTuple, TypeVar, cast, get_args
+from typing import IO, TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from strewn import _archive as archive
 from strewn._base.checks import all_finite, as_columns
@@ -16,7 +17,7 @@ from strewn._base.errors import InputError, SolverError, each_warning_once
 from strewn._base.extras import need
 from strewn._base.tags import Tagged
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats, Ints
+from strewn._base.types import Data, Floats, Ints, Polygon
 from strewn._base.version import VERSION
 from strewn._data.cautions import warn_if_nearly_flat, warn_of_close_sites
 from strewn._data.globe import GlobeObservations, on_globe, require_places, unit_vectors
@@ -31,6 +32,11 @@ from strewn._output.plot import plot_model
 from strewn._output.view import View
 
 from .scikit_learn import Regressor, not_fitted_error
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pyproj import CRS
+    from xarray import DataArray
 
 NO_CURVE = 'this fit has no GCV curve: only a search, as by smoothing="gcv", leaves one'
 
@@ -76,7 +82,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         return self._fit.data.sites.shape[1]
 
     @property
-    def feature_names_in_(self) -> Any:
+    def feature_names_in_(self) -> "NDArray[np.object_]":
         """The names of X's columns. As in scikit-learn, the attribute exists only if they had names."""
         if (names := self._fit.data.labels.columns) is None:
             raise AttributeError("the columns of X had no names")
@@ -97,52 +103,105 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         self.__dict__.update(changed)
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
+    def predict(self, X: "Data", return_std: bool = False) -> "Floats | tuple[Floats, Floats]":
         """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
 
         A point with a NaN coordinate gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
+
+        Returns
+        -------
+        values : ndarray (m,) or (m, k)
+            The surface.
+        errors : ndarray, only with ``return_std``
+            The standard deviation of the surface's own error. It leaves out the noise, which ``interval`` adds.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.predict([[0.5, 0.5]])
+        array([2.5])
         """
         if (lazy_points := self._lazy_points(X)) is not None:
             return lazy_predict(self._view(), lazy_points, bool(return_std))
         return self._predict(self._points(X), bool(return_std))
 
-    def gradient(self, X: Any) -> Floats:
-        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k)."""
+    def gradient(self, X: "Data") -> Floats:
+        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k).
+
+        Returns
+        -------
+        ndarray (m, d) or (m, d, k)
+            The slope along each axis.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.gradient([[0.5, 0.5]])
+        array([[2., 3.]])
+        """
         return self._evaluate(self._fit.gradients, self._points(X), derivative=1)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R², averaged over the responses."""
+    def score(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> float:
+        """R², averaged over the responses.
+
+        Returns
+        -------
+        float
+            1 for perfect predictions, and 0 for those no better than the mean.
+        """
         return self._r_squared(self.predict(X), y, sample_weight)
 
     def grid(
         self,
-        shape: Any = None,
+        shape: "ArrayLike | None" = None,
         *,
-        spacing: Any = None,
-        region: Any = None,
-        mask: Any = None,
-        chunks: Any = None,
+        spacing: "ArrayLike | None" = None,
+        region: "ArrayLike | None" = None,
+        mask: "Polygon | None" = None,
+        chunks: "int | str | tuple[int, ...] | None" = None,
         return_std: bool = False,
-        crs: Any = None,
-        covariates: Any = None,
-    ) -> Any:
+        crs: "str | int | CRS | None" = None,
+        covariates: "Data | None" = None,
+    ) -> "DataArray | tuple[DataArray, ...]":
         """The surface on a regular grid, as an ``xarray.DataArray`` with dims (x,), (y, x) or (z, y, x).
 
         Several responses add a last dimension, ``response``.
 
         Parameters
         ----------
-        shape : the result's shape, (ny, nx), or one count for every axis. The outer nodes lie on the region's edges.
-        spacing : the distance between nodes, or (dx, dy), instead of ``shape``.
-        region : (x_min, x_max, y_min, y_max). By default the box around the sites, or the model's window.
-        mask : which nodes to keep; the rest are NaN. "hull" is the sites' convex hull, a number is a distance from
-            the nearest site, and a polygon is its vertices or anything with ``__geo_interface__``.
-        chunks : Dask chunks, such as 2000 or "auto". The grid is then lazy, and can be larger than memory.
-        return_std : also return the grid of standard errors.
-        crs : the coordinates' reference system, such as "EPSG:32633", recorded for ``to_netcdf`` and ``to_zarr``.
+        shape : int or tuple, optional
+            The result's shape, (ny, nx), or one count for every axis. The outer nodes lie on the region's edges.
+        spacing : float or tuple, optional
+            The distance between nodes, or (dx, dy), instead of ``shape``.
+        region : (x_min, x_max, y_min, y_max), optional
+            By default the box around the sites, or the model's window.
+        mask : "hull", float or polygon, optional
+            Which nodes to keep; the rest are NaN. The sites' convex hull, a distance from the nearest site, or a
+            polygon's vertices or anything with ``__geo_interface__``.
+        chunks : int, tuple or "auto", optional
+            Dask chunks. The grid is then lazy, and can be larger than memory.
+        return_std : bool
+            Also return the grid of standard errors.
+        crs : str or pyproj.CRS, optional
+            The coordinates' reference system, such as "EPSG:32633", recorded for ``to_netcdf`` and ``to_zarr``.
             By default that of GeoPandas sites, or of a raster. A GeoPandas mask is converted to it.
-        covariates : for a model fitted with them, a number or a ``DataArray`` for each, in order or by name. By
-            default they are held at their means. The first raster's nodes are the default grid.
+        covariates : list or dict, optional
+            For a model fitted with them, a number or a ``DataArray`` for each, in order or by name. By default
+            they are held at their means. The first raster's nodes are the default grid.
+
+        Returns
+        -------
+        xarray.DataArray
+            The values; with ``return_std``, a pair of them and their standard errors.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.grid(spacing=0.5).sel(x=0.5, y=1).round(6).item()
+        4.0
         """
         need("xarray", "a labelled grid")
         lattice = shape, spacing, region, mask, chunks
@@ -151,28 +210,40 @@ class Model(Tagged, Regressor, Generic[Fitted]):
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
         std: bool = False,
         sites: bool = True,
         response: int = 0,
-        shape: Any = None,
-        spacing: Any = None,
-        region: Any = None,
-        mask: Any = None,
-        covariates: Any = None,
+        shape: "ArrayLike | None" = None,
+        spacing: "ArrayLike | None" = None,
+        region: "ArrayLike | None" = None,
+        mask: "Polygon | None" = None,
+        covariates: "Data | None" = None,
         **style: Any,
-    ) -> Any:
+    ) -> "Axes":
         """Draw contours of the surface, or with ``std`` of its standard error, and return the Matplotlib axes.
 
         One dimension gives a curve, with a band for ``std``. Three give a slice, by default at the middle of z;
         a ``region`` with two equal limits picks another. The settings from ``shape`` on are those of ``grid``,
         and ``style`` (``levels``, ``cmap``, ...) goes to ``contourf``, or to ``plot`` for a curve.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those drawn on.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.plot(levels=5).get_xlabel()
+        'x'
         """
         lattice = {"shape": shape, "spacing": spacing, "region": region, "mask": mask, "covariates": covariates}
         return plot_model(self._view(), ax, bool(std), sites, response, lattice, style)
 
-    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
+    def plot_gcv(self, ax: "Axes | None" = None, *, response: int = 0) -> "Axes":
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes."""
         raise InputError(NO_CURVE)
 
@@ -395,11 +466,25 @@ def save(model: Model[Any], file: archive.File, notes: dict[str, Any] | None = N
     model._save(file, notes or {})
 
 
-def load(path: archive.File) -> Any:
+def load(path: archive.File) -> "Model[Any]":
     """Read a model written by ``model.save``, ready to predict without a refit.
 
     ``path`` is a file name, a binary file, or a tiled model's folder. It holds no pickle and no code, and every field
     is checked before use. One that is damaged, or that needs a newer strewn, raises ``InputError``.
+
+    Returns
+    -------
+    model
+        Of the class that was saved.
+
+    Examples
+    --------
+    >>> import io
+    >>> import strewn
+    >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+    >>> model.save(file := io.BytesIO())
+    >>> strewn.load(file).predict([[0.5, 0.5]])
+    array([2.5])
     """
     return load_with_notes(path)[0]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from strewn._base.checks import as_columns, real_number
 from strewn._base.errors import InputError
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._fitting.surface import Surface
 from strewn._output.dask import lazy_predict
 
@@ -26,18 +26,42 @@ class _HasCovariates(Protocol):
 class TakesCovariates(Model[AnySurface]):
     """A model whose ``fit`` takes ``covariates``. Its surface takes rows of coordinates followed by them."""
 
-    def predict(self, X: Any, return_std: bool = False, *, covariates: Any = None) -> Any:
+    def predict(
+        self, X: "Data", return_std: bool = False, *, covariates: "Data | None" = None
+    ) -> "Floats | tuple[Floats, Floats]":
         """The surface at the points X, (m,) or (m, k); with ``return_std``, its standard errors too.
 
         A model fitted with covariates needs their values at the points, unless X has columns of their names.
         A point with a NaN gives NaN. A Dask array gives Dask arrays, and computes nothing yet.
+
+        Returns
+        -------
+        values : ndarray (m,) or (m, k)
+            The surface.
+        errors : ndarray, only with ``return_std``
+            The standard deviation of the surface's own error. It leaves out the noise, which ``interval`` adds.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.predict([[0.5, 0.5]])
+        array([2.5])
         """
         if (lazy_points := self._lazy_points(X)) is not None:
             return lazy_predict(self._view(), lazy_points, bool(return_std), self._covariates_at(X, covariates))
         return self._predict(self._rows(X, covariates), bool(return_std))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
-        """R², averaged over the responses. A model fitted with covariates needs their values at the points."""
+    def score(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> float:
+        """R², averaged over the responses. A model fitted with covariates needs their values at the points.
+
+        Returns
+        -------
+        float
+            1 for perfect predictions, and 0 for those no better than the mean.
+        """
         if covariates is None:
             return super().score(X, y, sample_weight)
         return self._r_squared(self.predict(X, covariates=covariates), y, sample_weight)
@@ -66,8 +90,34 @@ class TakesCovariates(Model[AnySurface]):
 class CovariateModel(TakesCovariates[Fitted], TreatedModel[Fitted]):
     """A spline with covariates."""
 
-    def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
-        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
+    def interval(
+        self, X: "Data", level: float = 0.95, noise: bool = True, *, covariates: "Data | None" = None
+    ) -> "tuple[Floats, Floats]":
+        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface.
+
+        Parameters
+        ----------
+        X : array or table (m, d)
+            The points.
+        level : float
+            The probability that the interval holds the truth.
+        noise : bool
+            Whether that is a new measurement, or the surface beneath it.
+
+        Returns
+        -------
+        low, high : ndarray (m,) or (m, k)
+            The ends, in y's units.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> low, high = strewn.ThinPlateSpline().fit(X, y).interval([[0.4, 0.5]])
+        >>> (high - low).round(1)
+        array([0.1])
+        """
         forecast = self._forecast(X, 1.0 if noise else np.inf, covariates=covariates)
         return forecast.interval(real_number(level, "level", below=1))
 

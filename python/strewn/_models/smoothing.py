@@ -1,6 +1,6 @@
 """What the smoothing splines show of their fits."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.tags import tagged_value
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats, Numbers
 from strewn._data.copies import without_copies
 from strewn._data.observations import Kind
 from strewn._fitting.criteria import CRITERIA
@@ -19,6 +19,9 @@ from strewn._output.describe import listed
 from strewn._output.plot import plot_search
 
 from .base import NO_CURVE, Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_SITES_FOR_DF = 5000  # beyond it, a summary does not start a computation that may outlast the fit
 
@@ -42,27 +45,27 @@ class SmoothingModel(Model[Fitted]):
     _drops_copies = False  # even at a given smoothing
 
     @property
-    def smoothing_(self) -> Any:
+    def smoothing_(self) -> Numbers:
         """The multiplier of the roughness in the weighted sum of squares."""
         return self._learned(self._fit.smoothing)
 
     @property
-    def df_(self) -> Any:
+    def df_(self) -> Numbers:
         """The effective degrees of freedom, the trace of the hat matrix."""
         return self._learned(self._fit.df(count_workers(self.workers)))
 
     @property
-    def gcv_(self) -> Any:
+    def gcv_(self) -> Numbers:
         """The GCV score, n·rss/(n − df)²."""
         return self._learned(self._fit.gcv(count_workers(self.workers)))
 
     @property
-    def sigma_(self) -> Any:
+    def sigma_(self) -> Numbers:
         """The standard deviation of the noise at unit weight, √(rss/(n − df))."""
         return self._learned(self._fit.sigma(count_workers(self.workers)))
 
     @property
-    def roughness_(self) -> Any:
+    def roughness_(self) -> Numbers:
         """The roughness integral of the surface."""
         return self._learned(self._fit.roughness)
 
@@ -98,15 +101,39 @@ class SmoothingModel(Model[Fitted]):
         """Each row used, less its prediction from the other rows at this smoothing. NaN where those cannot fix it."""
         return self._by_row(self._fit.left_out_residuals(count_workers(self.workers)))
 
-    def interval(self, X: Any, level: float = 0.95, noise: bool = True) -> tuple[Any, Any]:
-        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
+    def interval(self, X: "Data", level: float = 0.95, noise: bool = True) -> "tuple[Floats, Floats]":
+        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface.
+
+        Parameters
+        ----------
+        X : array or table (m, d)
+            The points.
+        level : float
+            The probability that the interval holds the truth.
+        noise : bool
+            Whether that is a new measurement, or the surface beneath it.
+
+        Returns
+        -------
+        low, high : ndarray (m,) or (m, k)
+            The ends, in y's units.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> low, high = strewn.ThinPlateSpline().fit(X, y).interval([[0.4, 0.5]])
+        >>> (high - low).round(1)
+        array([0.1])
+        """
         return self._forecast(X, 1.0 if noise else np.inf).interval(real_number(level, "level", below=1))
 
     def _forecast(self, X: Any, weights: Floats | float, **others: Any) -> Forecast:
         values, errors = self.predict(X, return_std=True, **others)
         return Forecast(values, np.hypot(errors, self.sigma_ / np.sqrt(weights)))
 
-    def plot_gcv(self, ax: Any = None, *, response: int = 0) -> Any:
+    def plot_gcv(self, ax: "Axes | None" = None, *, response: int = 0) -> "Axes":
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes.
 
         Where there are several smoothings, the curve is that of scaling them all by one factor.

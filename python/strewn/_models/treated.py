@@ -9,7 +9,7 @@ from strewn._base.caching import reusing
 from strewn._base.checks import one_of
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
-from strewn._base.types import Bools, Floats
+from strewn._base.types import Bools, Data, Floats
 from strewn._data.observations import Observations
 from strewn._data.treatment import Transform, Transforms
 from strewn._fitting import transforms
@@ -56,8 +56,21 @@ class TreatedModel(SmoothingModel[Fitted]):
         values, residuals = self._fit.data.values, self._fit.left_out_residuals(count_workers(self.workers))
         return self._by_row(self._restored(values) - self._restored(values - residuals))
 
-    def gradient(self, X: Any) -> Floats:
-        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k)."""
+    def gradient(self, X: "Data") -> Floats:
+        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k).
+
+        Returns
+        -------
+        ndarray (m, d) or (m, d, k)
+            The slope along each axis.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.gradient([[0.5, 0.5]])
+        array([[2., 3.]])
+        """
         slopes = super().gradient(X)
         return slopes if self._transform is None else slopes * self._chain(X)[0][:, None]
 

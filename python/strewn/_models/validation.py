@@ -8,7 +8,7 @@ from strewn._base.checks import one_of, real_number, whole_number
 from strewn._base.errors import InputError, SolverError, each_warning_once
 from strewn._base.progress import Progress
 from strewn._base.tags import tagged_value
-from strewn._base.types import Floats, Ints
+from strewn._base.types import Data, Floats, Ints, Numbers
 from strewn._data.folds import deal, in_blocks, like_gaps, usual_blocks
 from strewn._data.globe import GlobeObservations
 from strewn._data.labels import in_crs
@@ -25,10 +25,10 @@ from .smoothing import SmoothingModel
 class Validation(NamedTuple):
     """Scores on held-out rows, in y's units: a number each, or one for each response."""
 
-    rmse: Any
-    mae: Any
-    crps: Any  # NaN, as is the coverage, for a model without standard errors
-    coverage: Any
+    rmse: Numbers
+    mae: Numbers
+    crps: Numbers  # NaN, as is the coverage, for a model without standard errors
+    coverage: Numbers
     residuals: Floats  # y less its prediction, in the shape of y; NaN in rows that were left out
     fold: Ints  # of each row; −1 for those
 
@@ -37,16 +37,16 @@ class Validation(NamedTuple):
 
 
 def validate(
-    model: Any,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
+    model: "Model[Any]",
+    X: "Data",
+    y: "Data",
+    sample_weight: "Data | None" = None,
     *,
-    holdout: Any = "gaps",
+    holdout: "Data" = "gaps",
     folds: int = 5,
     seed: int = 0,
     level: float = 0.95,
-    covariates: Any = None,
+    covariates: "Data | None" = None,
 ) -> Validation:
     """Score a model's settings on held-out rows. Copies are fitted, and the model is left as it was.
 
@@ -62,7 +62,16 @@ def validate(
 
     Returns
     -------
-    ``rmse``, ``mae``, ``crps`` and ``coverage``, which are weighted means; each row's ``residuals`` and ``fold``.
+    Validation
+        ``rmse``, ``mae``, ``crps`` and ``coverage``, which are weighted means; each row's ``residuals`` and ``fold``.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> round(float(strewn.validate(strewn.ThinPlateSpline(), X, y, holdout="random").rmse), 2)
+    0.02
     """
     if not isinstance(model, Model):
         raise InputError(f"validate takes one of strewn's models, such as strewn.AutoSpline(), not {model!r}")

@@ -11,7 +11,7 @@ from strewn._archive import NamedColumns
 from strewn._base.checks import all_finite, one_of, whole_number
 from strewn._base.errors import InputError, SolverError, warn
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats, Ints
+from strewn._base.types import Data, Floats, Ints, Numbers
 from strewn._data.observations import Kind
 from strewn._fitting.families import FAMILIES
 from strewn._fitting.forecast import Forecast
@@ -67,6 +67,22 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         What to do with rows that have missing entries in the columns used.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    parts_ : list of str
+        The penalised parts, in the order of ``smoothing_`` and ``roughness_``.
+    df_, deviance_ : float or ndarray (k,)
+        The effective degrees of freedom, and the weighted deviance.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.AnovaSpline("a * b").fit({"a": X[:, 0], "b": X[:, 1]}, y)
+    >>> model.predict({"a": [0.4], "b": [0.5]}).round(1)
+    array([0.5])
     """
 
     def __init__(
@@ -74,9 +90,9 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         formula: str,
         *,
         family: str = "gaussian",
-        smoothing: Any = "gcv",
+        smoothing: "Data" = "gcv",
         df: float | None = None,
-        knots: Any = "auto",
+        knots: "Data | None" = "auto",
         robust: str | None = None,
         transform: str | None = None,
         missing: str = "raise",
@@ -92,8 +108,14 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "AnovaSpline":
-        """Fit a DataFrame or a dict of columns, X, to y, (n,) or (n, k). Rows are matched by position."""
+    def fit(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> "AnovaSpline":
+        """Fit a DataFrame or a dict of columns, X, to y, (n,) or (n, k). Rows are matched by position.
+
+        Returns
+        -------
+        AnovaSpline
+            The model itself, fitted.
+        """
         name = one_of(self.family, "family", FAMILIES)
         if FAMILIES[name].reweights and (self.robust is not None or self._transform_name is not None):
             raise InputError(f'robust= and transform= are for family="gaussian", not "{name}"')
@@ -171,14 +193,16 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
             raise InputError("knots must have some rows, and no missing entries")
         return layout.place_knots(given, len(given))
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
+    def predict(self, X: "Data", return_std: bool = False) -> "Floats | tuple[Floats, Floats]":
         """The mean response for each row of the table X; with ``return_std``, its standard errors too.
 
         A lone value stands for a whole column. A row with a missing entry gives NaN.
         """
         return self._predict(self._points(X), bool(return_std))
 
-    def components(self, X: Any, return_std: bool = False) -> Any:
+    def components(
+        self, X: "Data", return_std: bool = False
+    ) -> "dict[str, Floats] | tuple[dict[str, Floats], dict[str, Floats]]":
         """A dict of each term's share of the linear predictor; with ``return_std``, a dict of standard errors too.
 
         The keys are "(intercept)" and the formula's terms, and the values add up to the prediction on the scale
@@ -209,7 +233,7 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         return self._fit.by_response(counts)
 
     @property
-    def deviance_(self) -> Any:
+    def deviance_(self) -> Numbers:
         """The weighted deviance; for the Gaussian family, the residual sum of squares."""
         return self._learned(self._fit.rss)
 

@@ -1,7 +1,7 @@
 """The finite-window spline's public face."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from strewn._base.caching import reused
 from strewn._base.checks import whole_number
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats, Polygon
 from strewn._data.covariates import covariate_centre
 from strewn._data.frame import Frame, frame_for, require_dimension, require_spread
 from strewn._data.labels import in_crs
@@ -23,6 +23,9 @@ from strewn._solvers.dense.surface import fit_kernel_surface
 from .basis import WindowBasis, WindowSurface
 from .polynomials import MOST_EXTRA
 from .rim import correction, roughness
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_CORNERS = 10_000
 WIDEST_WINDOW = 1000  # in units of the sites' extent
@@ -57,6 +60,24 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    window_ : ndarray (corners, 2)
+        The window used.
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.FiniteWindowSpline(window=[[0, 0], [1, 0], [1, 1], [0, 1]]).fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
     def __init__(
@@ -64,7 +85,7 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         *,
         smoothing: str | float = "gcv",
         df: float | None = None,
-        window: Any = None,
+        window: "Polygon | None" = None,
         n_extra: int = 15,
         robust: str | None = None,
         transform: str | None = None,
@@ -80,10 +101,17 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "FiniteWindowSpline":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "FiniteWindowSpline":
         """Fit sites X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        FiniteWindowSpline
+            The model itself, fitted.
         """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
@@ -114,7 +142,7 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         """The corners of the window used, anticlockwise, (corners, 2). As a grid's ``mask`` it hides the outside."""
         return self._fit.by_response(lambda surface: surface.basis.window.vertices.copy())
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw contours, as for any model; by default only inside the window."""
         response = whole_number(options.get("response", 0), "response", 0, len(self._fit.rss) - 1)
         return super().plot(ax, **{"mask": self._fit.holding(response)[0].basis.window.vertices, **options})

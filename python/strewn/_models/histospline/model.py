@@ -8,7 +8,7 @@ import numpy as np
 from strewn._base.checks import one_of
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._data.frame import Frame, frame_for
 from strewn._data.labels import Labels, crs_of, in_crs, is_geopandas
 from strewn._data.observations import MISSING, REPLICATE_DISTANCE, Observations, observe
@@ -43,6 +43,21 @@ class Histospline(SmoothingModel[ArealSurface]):
         What to do with rows that have NaN, inf or masked entries, or no polygon.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    >>> regions = [square + corner for corner in square]
+    >>> strewn.Histospline(smoothing=0).fit(regions, [1, 2, 4, 3]).predict([[1, 1]])
+    array([2.5])
     """
 
     def __init__(
@@ -58,12 +73,17 @@ class Histospline(SmoothingModel[ArealSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Histospline":
+    def fit(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> "Histospline":
         """Fit n polygons X to their means y, (n,) or (n, k). Divide totals by the areas first.
 
         Each polygon is an array of corners, a list of rings in which one inside another is a hole, or anything with
         ``__geo_interface__``. X may also be a GeoJSON feature collection or a GeoSeries. Weights are inverse
         variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        Histospline
+            The model itself, fitted.
         """
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         _, found, rows = self._observe(X, y, sample_weight)
@@ -83,7 +103,7 @@ class Histospline(SmoothingModel[ArealSurface]):
         self._fit_to(data, fit)
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
+    def predict(self, X: "Data", return_std: bool = False) -> "Floats | tuple[Floats, Floats]":
         """The surface at the points X, (m, 2); or if X is a sequence of polygons, its mean over each.
 
         The result is (m,) or (m, k); with ``return_std``, its standard errors too. A point with a NaN, or a missing

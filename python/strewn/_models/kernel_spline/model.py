@@ -1,10 +1,12 @@
 """The kernel spline's public face."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 from strewn._base.checks import one_of, real_number, true_or_false
 from strewn._base.threads import count_workers
+from strewn._base.types import Data, Floats, Kernel
 from strewn._bases.stationary import Stationary
 from strewn._data.globe import GlobeObservations, on_globe
 from strewn._data.observations import Observations, observe
@@ -53,9 +55,27 @@ class KernelSpline(CovariateModel[GeneralSurface]):
     workers : int, optional
         Threads; by default, the cores that this process may use. Callables run on one.
 
+    Attributes
+    ----------
+    kernel_ : kernel
+        The kernel used, with its length.
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+
     Notes
     -----
     The gradient of a callable is found by differences. A model that holds one can be pickled, but not saved.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.KernelSpline(strewn.kernels.Matern(length=0.8)).fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
     _criterion = "gcv"  # the default
@@ -63,9 +83,9 @@ class KernelSpline(CovariateModel[GeneralSurface]):
 
     def __init__(
         self,
-        kernel: Any = "matern",
+        kernel: "Kernel" = "matern",
         *,
-        null_basis: Any = None,
+        null_basis: "int | Callable[[Floats], Floats] | None" = None,
         smoothing: str | float = "gcv",
         df: float | None = None,
         solver: str = "auto",
@@ -88,10 +108,17 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "KernelSpline":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "KernelSpline":
         """Fit sites X, (n, d) or (n,), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        KernelSpline
+            The model itself, fitted.
         """
         data = observe(X, y, sample_weight, self.missing, covariates)
         if true_or_false(self.sphere, "sphere"):
@@ -119,7 +146,7 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         return {"kernel": self.kernel_}
 
     @property
-    def kernel_(self) -> Any:
+    def kernel_(self) -> "Kernel | list[Kernel]":
         """The kernel used, with its length."""
         return self._fit.by_response(lambda surface: surface.basis.function)
 

@@ -8,7 +8,7 @@ from strewn._base.caching import remember, reused
 from strewn._base.checks import one_of, real_number
 from strewn._base.errors import InputError, warn
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats, Polygon
 from strewn._bases.thin_plate import ThinPlateBasis
 from strewn._data.cautions import lie_in_far_groups
 from strewn._data.covariates import covariate_centre
@@ -47,26 +47,38 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
 
     Parameters
     ----------
-    smoothing : "gcv", "gml", a positive number, or 0 to interpolate.
-    df : the effective degrees of freedom wanted, instead of ``smoothing``.
-    window : a convex polygon that holds every site, as its corners or anything with ``__geo_interface__``.
-        By default the sites' bounding box, widened on each side by a tenth of its extent.
-    solver : "cholesky" (sparse, direct), "cg" (conjugate gradients), or "auto", which iterates only for large
-        interpolations. The search for the smoothing, leverages and standard errors always use the direct solver.
-    preconditioner : for conjugate gradients: "diagonal", "block-diagonal", "ssor", "block-ssor" or "ic" (incomplete
-        Cholesky), which is the only one to converge in good time when smoothing thousands of sites.
-    tol : the relative residual at which conjugate gradients stop.
+    smoothing : "gcv", "gml" or float
+        Chosen by generalised cross-validation or maximum likelihood, or given; 0 interpolates.
+    df : float, optional
+        The degrees of freedom wanted, in place of ``smoothing``.
+    window : polygon, optional
+        A convex polygon that holds every site, as its corners or anything with ``__geo_interface__``. By default
+        the sites' bounding box, widened on each side by a tenth of its extent.
+    solver : "auto", "cholesky" or "cg"
+        Sparse and direct, or conjugate gradients. "auto" iterates only for large interpolations. The search for the
+        smoothing, leverages and standard errors always use the direct solver.
+    preconditioner : "ic", "diagonal", "block-diagonal", "ssor" or "block-ssor"
+        For conjugate gradients. Only the first, incomplete Cholesky, converges in good time when smoothing
+        thousands of sites.
+    tol : float
+        The relative residual at which conjugate gradients stop.
     robust : None, "huber" or "bisquare"
         Lower the weights of gross errors, and mark them in ``outliers_``.
     transform : None, "log", "sqrt" or "box-cox"
         Fit skewed values on this scale. Predictions are medians, in y's units.
-    missing : "raise"; "drop", to leave out rows with NaN, inf or masked entries; or "per-response".
-    workers : threads; by default every core that this process may use.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
 
     Attributes
     ----------
-    window_ : the corners of the window used, (m, 2).
-    smoothing_, df_, gcv_, sigma_, roughness_, fitted_, leverage_, solver_, n_iter_, gcv_curve_ : as for every spline.
+    window_ : ndarray (corners, 2)
+        The window used.
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
 
     Notes
     -----
@@ -75,6 +87,15 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
     million sites. Evaluation takes the same time for each point whatever n is.
 
     Standard errors are exact at the sites. Between them they use the covariances of neighbouring sites only.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.NaturalNeighborSpline().fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
     def __init__(
@@ -82,7 +103,7 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
         *,
         smoothing: float | str = "gcv",
         df: float | None = None,
-        window: Any = None,
+        window: "Polygon | None" = None,
         solver: str = "auto",
         preconditioner: str = "ic",
         tol: float = 1e-9,
@@ -107,8 +128,16 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
         """The corners of the window, outside which the surface is NaN."""
         return self._fit.by_response(lambda surface: surface.window.copy())
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "NaturalNeighborSpline":
-        """Fit sites X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c)."""
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "NaturalNeighborSpline":
+        """Fit sites X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
+
+        Returns
+        -------
+        NaturalNeighborSpline
+            The model itself, fitted.
+        """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
 

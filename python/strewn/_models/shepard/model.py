@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strewn._base.caching import lazy
 from strewn._base.checks import one_of, whole_number
@@ -11,7 +12,7 @@ from strewn._base.errors import InputError, TooLargeError, warn
 from strewn._base.memory import require_memory
 from strewn._base.native import check, core
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._bases.shepard_blend import AS_MODEL, Blend, term_count
 from strewn._data.frame import Frame, frame_for, require_spread
 from strewn._data.kd_tree import Tree, bound_tree, build_tree, map_sites
@@ -104,21 +105,35 @@ class Shepard(Model[ShepardSurface]):
 
     Parameters
     ----------
-    degree : 0 to 3. Degree 0 with the default ``n_blend`` has global weights 1/distance²: Shepard's original
+    degree : int
+        From 0 to 3. Degree 0 with the default ``n_blend`` has global weights 1/distance²: Shepard's original
         inverse-distance method, which costs n operations a point.
-    robust : None; "huber", to resist outliers; or "ripple", to follow the facets of piecewise smooth data.
-        The surface still passes through an outlier, but only close to it.
-    n_fit : neighbours in each fit. By default twice the number of terms, or 8 more than it if that is larger
-        (4 more in one dimension); twice that for a robust fit.
-    n_blend : neighbours inside each radius. By default 10 for each dimension, or 15 for cubics.
-    scale : None, "range", or a length for each axis, by which coordinates are divided.
-    missing : "raise"; "drop", to leave out rows with NaN, inf or masked entries; or "per-response".
-    workers : threads; by default one for each core. Results do not depend on it.
+    robust : None, "huber" or "ripple"
+        To resist outliers, or to follow the facets of piecewise smooth data. The surface still passes through an
+        outlier, but only close to it.
+    n_fit : int, optional
+        Neighbours in each fit. By default twice the number of terms, or 8 more than it if that is larger (4 more in
+        one dimension); twice that for a robust fit.
+    n_blend : int, optional
+        Neighbours inside each radius. By default 10 for each dimension, or 15 for cubics.
+    scale : None, "range" or array of d lengths
+        Divides each coordinate.
+    missing : "raise", "drop" or "per-response"
+        What to do with rows that have NaN, inf or masked entries.
+    workers : int, optional
+        Threads; by default, the cores that this process may use.
 
     Attributes
     ----------
-    n_widened_ : how many sites needed more than ``n_fit`` neighbours.
-    n_lowered_ : how many sites have a polynomial of lower degree than was asked for.
+    n_widened_, n_lowered_ : int
+        How many sites needed more than ``n_fit`` neighbours, and how many have a polynomial of lower degree.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> strewn.Shepard().fit(X, X[:, 0] * X[:, 1]).predict([[0.4, 0.5]])
+    array([0.2])
     """
 
     def __init__(
@@ -128,7 +143,7 @@ class Shepard(Model[ShepardSurface]):
         robust: str | None = None,
         n_fit: int | None = None,
         n_blend: int | None = None,
-        scale: Any = None,
+        scale: "ArrayLike | None" = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -140,10 +155,15 @@ class Shepard(Model[ShepardSurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Shepard":
+    def fit(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> "Shepard":
         """Interpolate y, (n,) or (n, k), at the sites X, (n, d) or (n,), and return the model.
 
         Repeated sites are averaged. ``sample_weight`` weights those averages, and a weight of zero leaves a row out.
+
+        Returns
+        -------
+        Shepard
+            The model itself, fitted.
         """
         self._fit_to(observe(X, y, sample_weight, self.missing))
         return self

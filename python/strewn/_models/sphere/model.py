@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from strewn._base.checks import whole_number
 from strewn._base.threads import count_workers
+from strewn._base.types import Data
 from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
 from strewn._data.covariates import covariate_centre
 from strewn._data.globe import GlobeObservations, on_globe, read_knots
@@ -27,10 +28,10 @@ class GlobeModel(KnotModel[Fit]):
     def __init__(
         self,
         *,
-        smoothing: Any = "gcv",
+        smoothing: "Data" = "gcv",
         df: float | None = None,
         order: int = 2,
-        knots: Any = None,
+        knots: "Data | None" = None,
         missing: str = "raise",
         workers: int | None = None,
     ) -> None:
@@ -71,15 +72,32 @@ class SphericalSpline(GlobeModel[SphereSurface], CovariateModel[SphereSurface]):
         What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+    knots_ : ndarray or None
+        The knots used.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+    >>> model = strewn.SphericalSpline(df=40).fit(X, np.sin(np.radians(X[:, 1])))
+    >>> model.predict([[180, 30], [-180, 30]]).round(1)
+    array([0.5, 0.5])
     """
 
     def __init__(
         self,
         *,
-        smoothing: Any = "gcv",
+        smoothing: "Data" = "gcv",
         df: float | None = None,
         order: int = 2,
-        knots: Any = None,
+        knots: "Data | None" = None,
         robust: str | None = None,
         transform: str | None = None,
         missing: str = "raise",
@@ -89,10 +107,17 @@ class SphericalSpline(GlobeModel[SphereSurface], CovariateModel[SphereSurface]):
         self.robust = robust
         self.transform = transform
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "SphericalSpline":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "SphericalSpline":
         """Fit places X, (n, 2), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        SphericalSpline
+            The model itself, fitted.
         """
         data = observe(X, y, sample_weight, self.missing, covariates)
         self._fit_to(on_globe(GlobeObservations, data, type(self).__name__))

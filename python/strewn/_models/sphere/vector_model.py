@@ -8,7 +8,7 @@ import numpy as np
 from strewn._base.checks import as_columns, one_of, whole_number
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._bases.sphere import HIGHEST_ORDER, SphereBasis
 from strewn._data.globe import compass, on_globe, read_knots
 from strewn._data.observations import observe
@@ -46,10 +46,31 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         What to do with rows that have NaN, inf or masked entries.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    smoothing_, roughness_ : ndarray (2,)
+        For the vorticity and the divergence.
+    df_, sigma_ : float
+        The effective degrees of freedom, and the standard deviation of the noise.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+    >>> wind = np.column_stack([np.cos(np.radians(X[:, 1])), np.zeros(150)])  # a solid rotation
+    >>> strewn.SphericalVectorSpline(smoothing=0).fit(X, wind).vorticity([[0, 30]]).round(1)
+    array([1.])
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SphericalVectorSpline":
-        """Fit places X, (n, 2), to vectors y, (n, 2). At a pole, east and north are those of the longitude given."""
+    def fit(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> "SphericalVectorSpline":
+        """Fit places X, (n, 2), to vectors y, (n, 2). At a pole, east and north are those of the longitude given.
+
+        Returns
+        -------
+        SphericalVectorSpline
+            The model itself, fitted.
+        """
         if one_of(self.missing, "missing", ("raise", "drop")) == "drop":  # a vector needs both its components
             y = as_columns(y, "y")
             y = np.where(np.isfinite(y).all(axis=1, keepdims=True), y, np.nan)
@@ -67,11 +88,11 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         fit_with = functools.partial(_fit_wind, data, wanted, knots, workers)
         return fit_accurately(fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1)
 
-    def vorticity(self, X: Any) -> Floats:
+    def vorticity(self, X: "Data") -> Floats:
         """ΔΨ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""
         return self._laplacian(0, X)
 
-    def divergence(self, X: Any) -> Floats:
+    def divergence(self, X: "Data") -> Floats:
         """ΔΦ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""
         return self._laplacian(1, X)
 

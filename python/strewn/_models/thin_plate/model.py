@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strewn._base.checks import one_of, real_number, whole_number
 from strewn._base.errors import InputError, TooLargeError
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._bases.monomials import MOST_POLYNOMIALS, count_monomials
 from strewn._bases.thin_plate import HIGHEST_ORDER, MOST_DIMENSIONS, ThinPlateBasis
 from strewn._data.covariates import covariate_centre
@@ -58,6 +59,24 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         What to do with rows that have NaN, inf or masked entries. With the last, each response keeps the rows it has.
     workers : int, optional
         Threads; by default, the cores that this process may use.
+
+    Attributes
+    ----------
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+    knots_ : ndarray or None
+        The knots used.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.ThinPlateSpline().fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
     preconditioner = "auto"  # for a subclass whose constructor is older than this
@@ -68,9 +87,9 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         smoothing: str | float = "gcv",
         df: float | None = None,
         order: int | None = None,
-        scale: Any = None,
+        scale: "ArrayLike | None" = None,
         solver: str = "auto",
-        knots: Any = None,
+        knots: "Data | None" = None,
         preconditioner: str = "auto",
         tol: float = 1e-8,
         robust: str | None = None,
@@ -91,10 +110,17 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "ThinPlateSpline":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "ThinPlateSpline":
         """Fit sites X, (n, d) or (n,), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        ThinPlateSpline
+            The model itself, fitted.
         """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
@@ -133,7 +159,7 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
             require_independent(basis, basis.null(data.pooled.rows))
         return basis
 
-    def hessian(self, X: Any) -> Floats:
+    def hessian(self, X: "Data") -> Floats:
         """The second derivatives at the points X: (m, d, d), or (m, d, d, k).
 
         They are continuous if 2·order − d > 2. Otherwise they exist only away from the sites, and are NaN at one.

@@ -1,6 +1,7 @@
 """The tiled model's public face."""
 
 import copy
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from strewn._base.checks import one_of, real_number, whole_number
 from strewn._base.errors import InputError, each_warning_once
 from strewn._base.extras import need
 from strewn._base.threads import count_workers
-from strewn._base.types import Floats
+from strewn._base.types import Data, Floats
 from strewn._data.observations import MISSING
 from strewn._models.base import Model
 from strewn._models.covariates import TakesCovariates
@@ -47,9 +48,18 @@ class Tiled(TakesCovariates[TiledSurface]):
     ----------
     tiles_ : ndarray (tiles, 4)
         Each tile's x_min, x_max, y_min and y_max, without its margins.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.Tiled(strewn.ThinPlateSpline(), sites_per_tile=100).fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
-    def __init__(self, model: Any, *, sites_per_tile: int = 200_000, overlap: float = 0.2) -> None:
+    def __init__(self, model: "Model[Any]", *, sites_per_tile: int = 200_000, overlap: float = 0.2) -> None:
         self.model = model
         self.sites_per_tile = sites_per_tile
         self.overlap = overlap
@@ -69,10 +79,17 @@ class Tiled(TakesCovariates[TiledSurface]):
         """Each tile's x_min, x_max, y_min and y_max, without its margins."""
         return self._fit.outline.blend.cells.clip(*self._fit.data.bounds).swapaxes(1, 2).reshape(-1, 4)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "Tiled":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "Tiled":
         """Fit sites X, (n, 2), to values y, (n,) or (n, k), and return the model.
 
         Each argument may be a NumPy or Dask array, or columns of a pandas or Dask table, in any order of rows.
+
+        Returns
+        -------
+        Tiled
+            The model itself, fitted.
         """
         need("dask.dataframe", "a tiled fit")
         model = _tileable(self.model, covariates)
@@ -84,7 +101,9 @@ class Tiled(TakesCovariates[TiledSurface]):
             self._surface = fit_tiles(model, blocks, columns, size, overlap)
         return self
 
-    def interval(self, X: Any, level: float = 0.95, noise: bool = True, *, covariates: Any = None) -> tuple[Any, Any]:
+    def interval(
+        self, X: "Data", level: float = 0.95, noise: bool = True, *, covariates: "Data | None" = None
+    ) -> "tuple[Floats, Floats]":
         """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
         if not isinstance(self.model, SmoothingModel):
             raise InputError("this model has no intervals; the smoothing splines do")
@@ -92,7 +111,7 @@ class Tiled(TakesCovariates[TiledSurface]):
         ends = self._fit.answer(question, self._rows(X, covariates), count_workers(self.workers))
         return self._per_response(ends[:, 0]), self._per_response(ends[:, 1])
 
-    def save(self, path: Any) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:  # type: ignore[override]
         """Write a folder of ordinary model files and a manifest, replaced atomically, for ``strewn.load``."""
         self._save(path, {})
 

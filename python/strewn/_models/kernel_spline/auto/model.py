@@ -1,12 +1,14 @@
 """The automatic spline's public face."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from strewn._base.checks import column_norms, true_or_false, whole_number
 from strewn._base.extras import need
 from strewn._base.threads import count_workers
+from strewn._base.types import Data, Kernel
 from strewn._data.frame import frame_for
 from strewn._data.globe import GlobeObservations
 from strewn._data.observations import Observations
@@ -24,6 +26,9 @@ from .candidates import read_candidates
 from .choice import Chooser
 from .surface import AutoSurface, Candidate
 from .variogram import in_words, variograms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEFT_BY_A_PLANE = 0.03
 
@@ -51,10 +56,30 @@ class AutoSpline(KernelSpline):
     df, solver, tol, robust, transform, missing, workers
         As for ``KernelSpline``.
 
+    Attributes
+    ----------
+    kernel_ : kernel
+        The kernel chosen, with its length.
+    candidates_ : list
+        Every kernel tried, with its scores.
+    smoothing_, df_, sigma_ : float or ndarray (k,)
+        The smoothing used, the effective degrees of freedom, and the standard deviation of the noise.
+    fitted_, loo_residuals_, leverage_ : ndarray (n,) or (n, k)
+        For each row used: its fitted value, its error when left out, and its weight in its own fitted value.
+
     Notes
     -----
     Several responses share one kernel, chosen on up to four of them, and each has its own smoothing. With
     ``missing="per-response"`` each has its own kernel too.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+    >>> model = strewn.AutoSpline().fit(X, y)
+    >>> model.predict([[0.4, 0.5]]).round(1)
+    array([0.5])
     """
 
     _surface: AutoSurface
@@ -65,7 +90,7 @@ class AutoSpline(KernelSpline):
         *,
         sphere: bool = False,
         anisotropy: bool = True,
-        candidates: Any = None,
+        candidates: "Sequence[Kernel] | None" = None,
         null_basis: int | None = None,
         smoothing: str | float = "gml",
         df: float | None = None,
@@ -89,10 +114,17 @@ class AutoSpline(KernelSpline):
         self.missing = missing
         self.workers = workers
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, covariates: Any = None) -> "AutoSpline":
+    def fit(
+        self, X: "Data", y: "Data", sample_weight: "Data | None" = None, *, covariates: "Data | None" = None
+    ) -> "AutoSpline":
         """Fit sites X, (n, d) or (n,), to values y, (n,) or (n, k), with optional covariates, (n,) or (n, c).
 
         Weights are inverse variances, up to a common factor; a row of weight zero is left out.
+
+        Returns
+        -------
+        AutoSpline
+            The model itself, fitted.
         """
         super().fit(X, y, sample_weight, covariates=covariates)
         return self
@@ -130,7 +162,7 @@ class AutoSpline(KernelSpline):
         """The degree of the unpenalised polynomials that was used."""
         return self._fit.by_response(lambda surface: surface.basis.null_space)
 
-    def plot_variogram(self, ax: Any = None, *, response: int = 0) -> Any:
+    def plot_variogram(self, ax: "Axes | None" = None, *, response: int = 0) -> "Axes":
         """Draw the data's variogram by direction, with the kernel's as lines, and return the Matplotlib axes."""
         need("matplotlib", "plotting")
         chosen = whole_number(response, "response", 0, len(self._fit.rss) - 1)
