@@ -3,24 +3,26 @@
 Each fitting driver minimises ``rss/n + λ·penalty`` and chooses λ by generalised cross-validation,
 ``V = n·rss / tr(I - A)²``, where A is the hat matrix. The search runs over ``t = log10(n·λ)``.
 
-Shared arguments
-    y : (nobs,) response.
-    ntbl : the number of values of t that are tabulated before a golden-section search.
-    adiag : (nobs,) true response, for the predictive mean squared error R.
-    lamlim : (2,) limits on t; equal limits fix λ.
-    job : decimal digits that switch features on. ``adiag`` and ``lamlim`` are ignored without theirs.
+Shared arguments:
 
-Shared results
-    y : fitted values.
-    adiag : the diagonal of A, or None without the hat digit.
-    lamlim : the limits used.
-    dout : λ, the penalty, rss and tr(I - A).
-    iout : the number of ``svals``, of ``coef`` and of unpenalised columns.
-    svals : the singular values of the penalised part, largest first.
-    tbl : (ntbl, 3) rows of t, V and R. R is NaN without the mse digit.
-    auxtbl : (3, 3), the same at the chosen λ, at λ = 0 and at λ = ∞.
-    info : 0 for success; -1 or -2 if t is at or past the lower or upper limit; -3 if ``nnull`` was raised.
-        A positive code is a failure, and every other field is then None. docs/netlib.md lists the codes.
+- ``y``: (nobs,) response.
+- ``ntbl``: the number of values of t that are tabulated before a golden-section search.
+- ``adiag``: (nobs,) true response, for the predictive mean squared error R.
+- ``lamlim``: (2,) limits on t; equal limits fix λ.
+- ``job``: decimal digits that switch features on. ``adiag`` and ``lamlim`` are ignored without theirs.
+
+Shared results:
+
+- ``y``: fitted values.
+- ``adiag``: the diagonal of A, or None without the hat digit.
+- ``lamlim``: the limits used.
+- ``dout``: λ, the penalty, rss and tr(I - A).
+- ``iout``: the number of ``svals``, of ``coef`` and of unpenalised columns.
+- ``svals``: the singular values of the penalised part, largest first.
+- ``tbl``: (ntbl, 3) rows of t, V and R. R is NaN without the mse digit.
+- ``auxtbl``: (3, 3), the same at the chosen λ, at λ = 0 and at λ = ∞.
+- ``info``: 0 for success; -1 or -2 if t is at or past the lower or upper limit; -3 if ``nnull`` was raised.
+  A positive code is a failure, and every other field is then None. docs/netlib.md lists the codes.
 
 The caller's arrays are never changed. Faults that ``info`` has no code for raise ``InputError``, a ``ValueError``.
 """

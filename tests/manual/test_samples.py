@@ -76,7 +76,11 @@ def public_names():
 
 NAMES = list(public_names())
 METHODS = {
-    each: None for kind in NAMES for name, each in inspect.getmembers(kind, inspect.isfunction) if name[0] != "_"
+    each: None
+    for kind in NAMES
+    if hasattr(kind, "fit")
+    for name, each in inspect.getmembers(kind, inspect.isfunction)
+    if name[0] != "_"
 }
 
 

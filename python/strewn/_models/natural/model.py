@@ -36,7 +36,7 @@ _SHORTEST, _LONGEST = 1e-100, 1e100  # extents whose squares, the unit of smooth
 class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
     """A smoothing spline for up to millions of sites in the plane (Stone 1988, chapters 4 and 5).
 
-    It finds a value zᵢ and a gradient gᵢ at each site tᵢ that minimise Σ wᵢ(yᵢ − zᵢ)² + ``smoothing``·J, where
+    It finds a value zᵢ and a gradient gᵢ at each site tᵢ that minimise Σ wᵢ(yᵢ − zᵢ)² + ``smoothing``·J, where::
 
         J = Σ vᵢⱼ { |gⱼ − gᵢ|² + 4 [(gᵢ + gⱼ)·(tⱼ − tᵢ) − 2(zⱼ − zᵢ)]² / |tⱼ − tᵢ|² }
 
