@@ -8,4 +8,5 @@ html_theme, html_show_copyright = "furo", False
 myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "tuple,BaseException"}
 autodoc_typehints = "none"  # the docstrings give them more briefly
-napoleon_use_ivar, napoleon_use_rtype = True, False
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_rtype, strip_signature_backslash = False, True  # the second keeps the underscore of df_

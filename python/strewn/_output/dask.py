@@ -105,7 +105,7 @@ def lazy_sums(
             ends = np.column_stack([starts[term], stops[term]])
             found.append(delayed(_term)(common, term, terms.sources[term], ends, corner))
         size = (shape[0], *(end - corner).tolist(), *shape[1 + len(parts) :])
-        blocks.append(array.from_delayed(delayed(_total)(found, size), size, float))
+        blocks.append(array.from_delayed(delayed(_total)(size, *found), size, float))
     for axis, along in reversed([*enumerate(parts, 1)]):
         blocks = [array.concatenate(blocks[i : i + len(along)], axis) for i in range(0, len(blocks), len(along))]
     return blocks[0]
@@ -117,7 +117,7 @@ def _term(job: _Job, term: int, source: Any, ends: Any, corner: Any) -> tuple[An
     return (slice(None), *(slice(*pair) for pair in ends - corner[:, None])), values
 
 
-def _total(terms: list[tuple[Any, Floats]], shape: tuple[int, ...]) -> Floats:
+def _total(shape: tuple[int, ...], *terms: tuple[Any, Floats]) -> Floats:
     total = np.zeros(shape)
     for place, values in terms:
         total[place] += values

@@ -46,7 +46,7 @@ def finish(jobs: Sequence[Any], task: str, names: Sequence[str] = ()) -> list[An
     """Their results, with progress. On a cluster they must be under way, and have ``names``."""
     if cluster_client() is None:
         with showing_progress(task):
-            return list(need("dask", "lazy evaluation").compute(*jobs))
+            return list(need("dask", "lazy evaluation").compute(*jobs, optimize_graph=False))
     distributed = need("distributed", "a cluster")
     futures = {distributed.futures_of(job)[0]: name for job, name in zip(jobs, names, strict=True)}
     with Progress(task) as progress:

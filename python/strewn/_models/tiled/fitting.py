@@ -81,13 +81,16 @@ def _graph(
     bounds: Floats,
     names: list[str],
 ) -> list[Any]:
-    """Each site is shuffled once, to its own cell, which then lends its neighbours what they need."""
+    """Each site is shuffled once, to its own cell, which then lends its neighbours what they need.
+
+    Lazy values go to a task as arguments of their own: in a list, Dask would search the whole graph for each.
+    """
     delayed, tree, models = need("dask", "a tiled fit").delayed, shared(splits, "splits"), shared(learned, "settings")
     groups = regroup([delayed(_located)(block[0], tree) for block in blocks], columns.width, len(needs))
     cells, fits = [delayed(by_lot)(group) for group in groups], []
     for own, name in zip(needs, names, strict=True):
         parts = [delayed(Needs.take)(own, cells[cell]) for cell in meeting(splits.cells, own.outer)]
-        fits.append(delayed(_fit_tile)(models, parts, columns, own.box.clip(*bounds), name))
+        fits.append(delayed(_fit_tile)(models, columns, own.box.clip(*bounds), name, *parts))
     return fits
 
 
@@ -95,7 +98,7 @@ def _located(rows: Floats, splits: Splits) -> tuple[Any, Floats]:
     return splits.locate(rows), rows
 
 
-def _fit_tile(learned: Learned, parts: list[Floats], columns: Columns, box: Floats, name: str) -> tuple[bytes, Report]:
+def _fit_tile(learned: Learned, columns: Columns, box: Floats, name: str, *parts: Floats) -> tuple[bytes, Report]:
     rows = np.concatenate(parts)
     covered = bounding_box(np.vstack([box, bounding_box(rows[:, :2])]))
     try:
@@ -114,7 +117,7 @@ def _run(fits: list[Any], names: list[str]) -> tuple[list[Any], list[Report]]:
         folder = ScratchFolder()
         files = [Scratch(folder, tile) for tile in range(len(fits))]
         return files, finish([dask.delayed(_kept)(*pair) for pair in zip(fits, files, strict=True)], "fitting tiles")
-    kept = dask.persist(*(fit[0] for fit in fits), *(fit[1] for fit in fits))
+    kept = dask.persist(*(fit[0] for fit in fits), *(fit[1] for fit in fits), optimize_graph=False)
     return list(kept[: len(fits)]), finish(kept[len(fits) :], "fitting tiles", names)
 
 

@@ -68,7 +68,7 @@ def _on_patches(model: Model[Any], blocks: list[Any], columns: Columns, survey: 
     if not are_spread(anchors[:, :2]):
         anchors = np.unique(np.vstack([anchors, survey.extremes]), axis=0)
     anchors = anchors[~_are_among(anchors, patches)]
-    return delayed(_choose)(model, [anchors, *parts], columns, patches).compute()
+    return delayed(_choose)(model, columns, patches, anchors, *parts).compute()
 
 
 def _are_among(rows: Floats, patches: Floats) -> Any:
@@ -79,7 +79,7 @@ def _among(rows: Floats, patches: Floats) -> Floats:
     return rows[_are_among(rows, patches)]
 
 
-def _choose(model: SmoothingModel[Any], parts: list[Floats], columns: Columns, patches: Floats) -> Learned:
+def _choose(model: SmoothingModel[Any], columns: Columns, patches: Floats, *parts: Floats) -> Learned:
     rows, models, sites_per_df = by_lot(*parts), [], 1.0
     with collecting_warnings() as warnings:
         for response in range(columns.responses):

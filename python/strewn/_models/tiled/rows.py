@@ -12,6 +12,7 @@ from strewn._data.labels import Labels, label_sites, read_sites
 from strewn._output.dask import aligned, as_dask_array
 
 BLOCK_ROWS = 1 << 20
+_USUAL_BLOCKS = 16  # of an array in memory; the shuffle's cost grows with blocks times tiles
 WEIGHT = 2  # its column
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
@@ -31,13 +32,13 @@ class Columns(NamedTuple):
         return self.first_value + self.responses
 
 
-def read_blocks(X: Any, y: Any, weights: Any, covariates: Any, missing: str, most: int) -> tuple[list[Any], Columns]:
-    """Each block gives its usable rows, and the number left out. Arrays in memory go ``most`` rows to a block."""
+def read_blocks(X: Any, y: Any, weights: Any, covariates: Any, missing: str, size: int) -> tuple[list[Any], Columns]:
+    """Each block gives its usable rows, and the number left out."""
     if y is None:
         raise InputError("fit requires y to be passed, but the target y is None")
     X, covariates, labels = read_sites(X, covariates) if as_dask_array(X) is None else label_sites(X, covariates)
     given = {"X": X, "sample_weight": weights, "covariates": covariates, "y": y}
-    arrays = {name: _lazy(each, name, most) for name, each in given.items() if each is not None}
+    arrays = {name: _lazy(each, name, size) for name, each in given.items() if each is not None}
     single, constant = arrays["y"].ndim == 1, 1.0
     if "sample_weight" in arrays and arrays["sample_weight"].ndim == 0:
         constant = float(arrays.pop("sample_weight"))
@@ -49,18 +50,19 @@ def read_blocks(X: Any, y: Any, weights: Any, covariates: Any, missing: str, mos
         raise InputError("sample_weight must have one column, and y at least one")
     join = need("dask", "a tiled fit").delayed(_usable_rows, nout=2)
     parts = zip(*(array.to_delayed().ravel() for array in arrays.values()), strict=True)
-    blocks = [join(list(arrays), list(each), constant, missing) for each in parts]
+    blocks = [join(list(arrays), constant, missing, *each) for each in parts]
     return blocks, Columns(widths.get("covariates", 0), widths["y"], single, labels)
 
 
-def _lazy(given: Any, name: str, most: int) -> Any:
+def _lazy(given: Any, name: str, size: int) -> Any:
     if (array := as_dask_array(given)) is not None:
         return array
     numbers = np.array(as_floats(given, name))  # a copy, since a lost tile may be fitted again much later
-    return need("dask.array", "a tiled fit").from_array(numbers, (most, *numbers.shape[1:])[: numbers.ndim], name=False)
+    size = min(max(size, len(np.atleast_1d(numbers)) // _USUAL_BLOCKS), BLOCK_ROWS)
+    return need("dask.array", "a tiled fit").from_array(numbers, (size, *numbers.shape[1:])[: numbers.ndim], name=False)
 
 
-def _usable_rows(names: list[str], parts: list[Any], weight: float, missing: str) -> tuple[Floats, int]:
+def _usable_rows(names: list[str], weight: float, missing: str, *parts: Any) -> tuple[Floats, int]:
     if len(set(map(len, parts))) > 1:
         raise InputError(f"{', '.join(names)} are split into unlike partitions; take them from one table")
     arrays = {name: as_columns(part, name) for name, part in zip(names, parts, strict=True)}

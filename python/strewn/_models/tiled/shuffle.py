@@ -13,7 +13,7 @@ def regroup(blocks: list[Any], width: int, groups: int) -> list[Any]:
     """Each lazy block is the group of some rows, and those rows. So is each result's rows, in no set order."""
     delayed, frames = need("dask", "a tiled fit").delayed, need("dask.dataframe", "a tiled fit")
     if groups == 1:
-        return [delayed(np.concatenate)([block[1] for block in blocks])]
+        return [delayed(_joined)(*blocks)]
     empty = _framed((np.empty(0, np.int32), np.empty((0, width))))
     frame = frames.from_delayed([delayed(_framed)(block) for block in blocks], meta=empty)
     method = "disk" if cluster_client() is None else "p2p"
@@ -29,3 +29,7 @@ def _framed(block: tuple[Any, Floats]) -> Any:
 
 def _unframed(frame: Any) -> Floats:
     return frame.to_numpy(float)
+
+
+def _joined(*blocks: tuple[Any, Floats]) -> Floats:
+    return np.concatenate([rows for _, rows in blocks])

@@ -46,7 +46,7 @@ def survey(blocks: list[Any], sites_per_tile: int) -> Survey:
     parts = [delayed(_of_block)(block, share) for block in blocks]
     while len(parts) > 1:
         starts = range(0, len(parts), _MERGED_AT_ONCE)
-        parts = [delayed(_merged)(parts[first : first + _MERGED_AT_ONCE], share) for first in starts]
+        parts = [delayed(_merged)(share, *parts[first : first + _MERGED_AT_ONCE]) for first in starts]
     found: Survey = parts[0].compute()
     if not found.total:
         raise InputError("no rows are left: X is empty, or every row is missing or has a sample_weight of zero")
@@ -58,7 +58,7 @@ def _of_block(block: tuple[Floats, int], share: float) -> Survey:
     return Survey(len(rows), left_out, _sampled(rows, share), _extremes(rows))
 
 
-def _merged(parts: list[Survey], share: float) -> Survey:
+def _merged(share: float, *parts: Survey) -> Survey:
     counts, left_out, samples, extremes = zip(*parts, strict=True)
     return Survey(sum(counts), sum(left_out), _sampled(np.vstack(samples), share), _extremes(np.vstack(extremes)))
 

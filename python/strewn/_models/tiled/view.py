@@ -74,7 +74,7 @@ class TiledView:
         answers = []
         for cell, some in enumerate(regroup(tagged, 2 + rows.shape[1], len(surface.sources))):
             tiles = meeting(surface.outline.blend.supports, surface.outline.blend.cells[cell]).tolist()
-            answers.append(delayed(_answered)(some, bare, {i: surface.sources[i] for i in tiles}, question))
+            answers.append(delayed(_answered)(some, bare, question, tiles, *(surface.sources[i] for i in tiles)))
         parts = zip(regroup(answers, 1 + int(np.prod(shape)), len(blocks)), rows.chunks[0], strict=True)
         return array.concatenate(
             [array.from_delayed(delayed(_in_order)(part, shape), (count, *shape), float) for part, count in parts]
@@ -91,7 +91,10 @@ def _tagged(block: Any, number: int, splits: Splits) -> tuple[Any, Floats]:
     return splits.locate(rows), np.column_stack([np.full(len(rows), number), np.arange(len(rows)), rows])
 
 
-def _answered(tagged: Floats, surface: TiledSurface, sources: Any, question: Question) -> tuple[Any, Floats]:
+def _answered(
+    tagged: Floats, surface: TiledSurface, question: Question, tiles: list[int], *held: bytes
+) -> tuple[Any, Floats]:
+    sources: Any = dict(zip(tiles, held, strict=True))
     found = _Some(surface.data, surface.outline, sources).answer(question, tagged[:, 2:], 1)
     return tagged[:, 0], np.column_stack([tagged[:, 1], found.reshape(len(found), np.prod(found.shape[1:]))])
 
