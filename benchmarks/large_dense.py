@@ -13,7 +13,7 @@ def fit(n: int) -> tuple[float, float]:
     X = np.random.default_rng(0).random((n, 3))
     y = np.sin(3 * X[:, 0]) * np.cos(2 * X[:, 1]) + X[:, 2] ** 2
     start = time.perf_counter()
-    model = ThinPlateSpline(smoothing=1e-3).fit(X, y)
+    model = ThinPlateSpline(smoothing=1e-3, solver="dense").fit(X, y)
     return time.perf_counter() - start, float(np.abs(model.predict(X) - y).max())
 
 
