@@ -230,4 +230,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             "epilog": f"examples:{EXAMPLES[name]}",
         }
         add_options(commands.add_parser(name, formatter_class=raw, allow_abbrev=False, **texts))
-    return parser.parse_args(_gather_lists(argv))
+    options = parser.parse_args(_gather_lists(argv))
+    if options.command == "grid":
+        options.file = options.files[0]  # the only one, but for --tiles
+    return options

@@ -37,7 +37,6 @@ TILED_CHUNKS = 2048
 
 def run(options: argparse.Namespace) -> None:
     _check_tiling(options)
-    options.file = options.files[0]
     with scheduler(options):
         _run(options)
 
