@@ -5,7 +5,7 @@ set -eu
 PYTHON=${PYTHON:-python3}
 here=$PWD/build/newest
 needs="meson-python meson ninja numpy scipy matplotlib xarray pandas netCDF4 rasterio pyproj openpyxl pyarrow
-    dask[array] distributed zarr pytest pytest-xdist hypothesis scikit-learn"
+    dask[array] distributed zarr pytest pytest-xdist hypothesis scikit-learn geopandas"
 
 interpreter() {
     for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}"/versions/"$1".*/bin/python; do

@@ -7,5 +7,5 @@ pip wheel --quiet --no-deps --no-build-isolation -Cbuild-dir=build/release --whe
 python -m venv build/oldest/venv
 # Recent pyarrow needs NumPy 2 without declaring it.
 # shellcheck disable=SC2086
-build/oldest/venv/bin/pip install --quiet $oldest "$(ls build/oldest/*.whl)[all]" "pyarrow<21" pytest hypothesis scikit-learn
+build/oldest/venv/bin/pip install --quiet $oldest "$(ls build/oldest/*.whl)[all]" "pyarrow<21" pytest hypothesis scikit-learn geopandas
 build/oldest/venv/bin/pytest -q
