@@ -37,8 +37,9 @@ docs: $(VENV)/.tools
 	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning docs build/docs
 
 # The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
+# The folders left out test Python alone, and would add minutes.
 check: checked
-	$(SANITISED) $(PYTEST) --capture=sys -m "not example"
+	$(SANITISED) $(PYTEST) --capture=sys -m "not example" $(addprefix --ignore=tests/,cli files manual tiled)
 
 # FUZZ_CASES for each fuzzer, on the checked build.
 fuzz: checked
