@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from strewn._base.types import Floats, Ints
+from strewn._base.types import Bools, Floats, Ints
 
-from .observations import Kind
+from .observations import Kind, Observations
 
 
 def without_copies(data: Kind) -> Kind:
@@ -12,8 +12,9 @@ def without_copies(data: Kind) -> Kind:
     group, n = data.pooled.group, len(data.sites)
     if (groups := len(data.pooled.sites)) == n:
         return data
-    order = np.lexsort((-data.weights, *data.values.T, group))
-    is_new = np.append(True, (np.diff(group[order]) != 0) | np.diff(data.values[order], axis=0).any(axis=1))
+    if _in_runs(data, np.flatnonzero(np.bincount(group)[group] > 1))[1].all():  # spares sorting the other rows
+        return data
+    order, is_new = _in_runs(data, np.arange(n))
     starts = np.flatnonzero(is_new)
     counts = np.diff(starts, append=n)
     kept = counts // np.gcd.reduce(counts)  # a table may have been appended to itself
@@ -26,6 +27,13 @@ def without_copies(data: Kind) -> Kind:
     stand_in[order] = order[starts[run] + (np.arange(n) - starts[run]) % kept[run]]
     rows, places = np.unique(stand_in, return_inverse=True)
     return data.only(rows).treated(places=places)
+
+
+def _in_runs(data: Observations, rows: Ints) -> tuple[Ints, Bools]:
+    """Some rows with copies side by side, the heaviest first; and which of them differ from the one before."""
+    group = data.pooled.group
+    order = rows[np.lexsort((-data.weights[rows], *data.values[rows].T, group[rows]))]
+    return order, np.append(True, (np.diff(group[order]) != 0) | np.diff(data.values[order], axis=0).any(axis=1))
 
 
 def _are_chance(counts: Ints, groups: int, values: Floats, variances: Floats) -> bool:

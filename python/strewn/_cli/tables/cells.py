@@ -59,10 +59,11 @@ class TextCells(Cells):
         super().__init__()
         self.data, self.separator = data if data.endswith((b"\n", b"\r")) else data + b"\n", separator
         self._bytes, self._quoted = np.frombuffer(self.data, np.uint8), _quoted_spans(self.data, separator)
+        self._index = np.int32 if len(self.data) < 2**31 - PIECE_BYTES else np.int64  # the memory is half the cost
         pieces = map_ranges(self._delimiters, len(self.data), PIECE_BYTES, count_workers())
         require_memory(24 * sum(len(places) for places, _ in pieces), "reading this table", "split the file")
         #: Of each field, and one more. A field runs up to the byte before the next starts, so it may end in blanks.
-        self._starts = np.concatenate([np.zeros(1, np.intp), *(places for places, _ in pieces)])
+        self._starts = np.concatenate([np.zeros(1, self._index), *(places for places, _ in pieces)])
         opens_row = np.concatenate([np.ones(1, bool), *(ends_line for _, ends_line in pieces)])
         if separator == " ":
             lines, kept = np.cumsum(opens_row), np.append(np.diff(self._starts) > 1, True)
@@ -70,7 +71,7 @@ class TextCells(Cells):
         elif len(lone := np.flatnonzero(opens_row[:-1] & opens_row[1:])):
             empty = lone[self._starts[lone + 1] - self._starts[lone] == 1]
             self._starts, opens_row = np.delete(self._starts, empty), np.delete(opens_row, empty)
-        self._row_starts = np.flatnonzero(opens_row)
+        self._row_starts = np.flatnonzero(opens_row).astype(self._index)
         self.widths = np.diff(self._row_starts)
 
     def _delimiters(self, part: slice) -> tuple[Ints, Bools]:
@@ -80,7 +81,7 @@ class TextCells(Cells):
         found = piece.take(places)
         ends_line = (found == _LINE_FEED) | (found == _RETURN)
         real = ends_line | (found == ord(self.separator)) | ((found == _TAB) & (self.separator == " "))
-        places += part.start + 1
+        places = places.astype(self._index) + (part.start + 1)
         if len(self._quoted):
             real &= np.searchsorted(self._quoted, places) % 2 == 0
         return (places, ends_line) if real.all() else (places[real], ends_line[real])
@@ -102,17 +103,18 @@ class TextCells(Cells):
         starts, following = self._starts.take(cells, mode="clip"), self._starts.take(cells + 1, mode="clip")
         short = np.flatnonzero(self.widths.take(rows) <= column)
         starts[short], following[short] = 0, 1
-        return starts, following
+        return starts.astype(np.intp), following.astype(np.intp)
 
     def texts(self, rows: Ints, column: int) -> list[str]:
         return list(map(self._text, *(each.tolist() for each in self._spans(rows, column))))
 
     def plain(self, rows: Ints, column: int) -> tuple[Floats, Any]:
-        values, kinds = np.empty(len(rows)), np.empty(len(rows), np.int8)
+        values, kinds, many = np.empty(len(rows)), np.empty(len(rows), np.int8), len(rows) > ROWS_PER_TASK
 
         def read(part: slice) -> None:
             starts, following = self._spans(rows[part], column)
-            values[part], kinds[part] = read_plain(self._bytes, starts, following - 1, many=len(rows) > ROWS_PER_TASK)
+            exponents = many and any(self.data.find(e, starts.min(), following.max()) >= 0 for e in b"eE")
+            values[part], kinds[part] = read_plain(self._bytes, starts, following - 1, many=many, exponents=exponents)
 
         map_ranges(read, len(rows), ROWS_PER_TASK, count_workers())
         return values, kinds

@@ -18,8 +18,11 @@ _CLASSES[list(b"0123456789.,+-eEdD")] = [_DIGIT] * 10 + [_MARK] * 2 + [_SIGN] * 
 _AS_PYTHON = np.frombuffer(bytes.maketrans(b",dD", b".ee"), np.uint8)
 
 
-def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool) -> tuple[Floats, Any]:
-    """The value and ``Kind`` of some spans of the bytes. Anything but a plain number or nothing is called text."""
+def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool, exponents: bool = True) -> tuple[Floats, Any]:
+    """The value and ``Kind`` of some spans of the bytes. Anything but a plain number or nothing is called text.
+
+    Without ``exponents``, the caller has seen that there are none.
+    """
     _trim(text, starts, ends)
     if len(quoted := np.flatnonzero(text.take(starts) == _QUOTE)):
         quoted = quoted[(ends[quoted] - starts[quoted] > 1) & (text.take(ends[quoted] - 1) == _QUOTE)]
@@ -28,7 +31,8 @@ def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool) -> tuple[Floa
     if values is None:
         values, kinds = _by_letters(_gather(text, starts, ends), ends - starts, many)
     else:
-        kinds, doubtful = np.full(len(values), Kind.POINT, np.int8), _may_lack_a_point(text, starts, ends, values)
+        kinds, whole = np.full(len(values), Kind.POINT, np.int8), values == np.rint(values)
+        doubtful = np.flatnonzero(whole | _may_be_scaled_down(text, starts, ends) if exponents else whole)
         kinds[doubtful[~(_gather(text, starts[doubtful], ends[doubtful]) == _POINT).any(axis=1)]] = Kind.WHOLE
     # The mark in 1.234 or 1,234 may be a thousands separator.
     short = np.flatnonzero((ends - starts <= 8) & (kinds > Kind.WHOLE))
@@ -42,14 +46,14 @@ def read_plain(text: Any, starts: Ints, ends: Ints, *, many: bool) -> tuple[Floa
     return values, kinds
 
 
-def _may_lack_a_point(text: Any, starts: Ints, ends: Ints, values: Floats) -> Ints:
-    """Whole numbers, and those such as 1e-3."""
+def _may_be_scaled_down(text: Any, starts: Ints, ends: Ints) -> Bools:
+    """As 1e-3 is, which has no point and yet is not whole."""
     rows = np.flatnonzero(text.take(starts + 1, mode="clip") != _POINT)
     rows = rows[text.take(starts[rows] + 2, mode="clip") != _POINT]
     minus = [text.take(ends[rows] - back, mode="clip") == ord("-") for back in (2, 3, 4)]
-    doubtful = values == np.rint(values)
+    doubtful = np.zeros(len(starts), bool)
     doubtful[rows[np.logical_or.reduce(minus)]] = True
-    return np.flatnonzero(doubtful)
+    return doubtful
 
 
 def _trim(text: Any, starts: Ints, ends: Ints) -> None:
