@@ -43,7 +43,7 @@ def space() -> Iterator[Figure]:
     yield figure._replace(detail=f"{figure.detail}; worst misfit {own:.0e} against {other:.0e} of the range")
     yield ratio("3-D: evaluate that at 1e6 points", *evaluating, PEER, 0.5)
     rough = values + 0.1 * np.random.default_rng(1).standard_normal(SITES)
-    smoothing = seconds(lambda: ThinPlateSpline(tol=TOLERANCE).fit(sites, rough), 1)
+    smoothing = seconds(lambda: ThinPlateSpline(tol=TOLERANCE).fit(sites, rough), 3)
     yield ratio("3-D: smooth 1e5 noisy sites by GCV", smoothing, theirs, f"{PEER}'s interpolation", 2)
 
 

@@ -59,7 +59,7 @@ class TextCells(Cells):
         super().__init__()
         self.data, self.separator = data if data.endswith((b"\n", b"\r")) else data + b"\n", separator
         self._bytes, self._quoted = np.frombuffer(self.data, np.uint8), _quoted_spans(self.data, separator)
-        self._index = np.int32 if len(self.data) < 2**31 - PIECE_BYTES else np.int64  # the memory is half the cost
+        self._index: Any = np.int32 if len(self.data) < 2**31 - PIECE_BYTES else np.int64  # memory is half the cost
         pieces = map_ranges(self._delimiters, len(self.data), PIECE_BYTES, count_workers())
         require_memory(24 * sum(len(places) for places, _ in pieces), "reading this table", "split the file")
         #: Of each field, and one more. A field runs up to the byte before the next starts, so it may end in blanks.

@@ -14,13 +14,13 @@ from strewn._data.covariates import covariate_centre
 from strewn._data.frame import frame_for, require_spread
 from strewn._data.gaps import nearest_distances, points_among
 from strewn._data.globe import GlobeObservations, unit_vectors
-from strewn._data.observations import Observations
+from strewn._data.observations import Observations, bounding_box
 from strewn._fitting.request import Request
 from strewn.kernels import Gaussian, Matern, Power, Tension
 
 from .basis import MOST_DIMENSIONS, SUPPLIED, GeneralBasis
 
-_FEWEST_FOR_GAPS, _GAPS_SAMPLED = 40, 100
+_FEWEST_FOR_GAPS, _GAPS_SAMPLED, _MOST_PROBES = 40, 100, 1000
 _WIDEST_GAP, _UNEVEN = 2.0, 5.0  # in lengths, and in spacings of the sites
 
 
@@ -51,6 +51,8 @@ def _warn_if_short(kernel: Stationary, sites: Floats, sphere: bool) -> None:
     if not (isinstance(kernel, Gaussian | Matern) and 2 <= d <= 3 and n >= _FEWEST_FOR_GAPS):
         return
     sites = (sites if sphere else sites - sites[0]) / length
+    if _fill_their_box(sites):
+        return
     points = points_among(sites, _GAPS_SAMPLED, np.random.default_rng(0), np.zeros(3) if sphere else None)
     gap = 2 * np.quantile(nearest_distances(sites, points), 0.9)
     if gap > _WIDEST_GAP and gap > _UNEVEN * np.median(nearest_distances(sites, sites[:: 1 + n // _GAPS_SAMPLED], 3)):
@@ -59,6 +61,15 @@ def _warn_if_short(kernel: Stationary, sites: Floats, sphere: bool) -> None:
             f"{gap * length:.3g}, where the surface falls back to its trend; give a length=, or use strewn.AutoSpline",
             "layout",
         )
+
+
+def _fill_their_box(sites: Floats) -> bool:
+    """A quick sign that no gap is too wide, for sites in units of the length."""
+    low, high = bounding_box(sites)
+    if (counts := np.ceil(2 * (high - low)) + 1).prod() > _MOST_PROBES:
+        return False
+    probes = np.stack(np.meshgrid(*map(np.linspace, low, high, counts.astype(int))), axis=-1).reshape(-1, len(low))
+    return bool(nearest_distances(sites, probes).max() + np.sqrt(len(low)) / 4 < _WIDEST_GAP / 2)
 
 
 def read_kernel(kernel: Any) -> Any:
