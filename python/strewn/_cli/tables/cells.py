@@ -71,7 +71,7 @@ class TextCells(Cells):
         elif len(lone := np.flatnonzero(opens_row[:-1] & opens_row[1:])):
             empty = lone[self._starts[lone + 1] - self._starts[lone] == 1]
             self._starts, opens_row = np.delete(self._starts, empty), np.delete(opens_row, empty)
-        self._row_starts = np.flatnonzero(opens_row).astype(self._index)
+        self._row_starts: Ints = np.flatnonzero(opens_row).astype(self._index)
         self.widths = np.diff(self._row_starts)
 
     def _delimiters(self, part: slice) -> tuple[Ints, Bools]:
