@@ -8,7 +8,7 @@ subdir('base')
 folders = ['kernels', 'gcv', 'gcvpack', 'search', 'shepard']  # all that the netlib library needs
 if get_option('python')
   folders += ['tessellation', 'sparse', 'natural', 'multipole', 'iterative', 'banded', 'window', 'areal',
-              'stationary', 'fast_sum', 'vecchia', 'variance', 'sphere', 'anova']
+              'stationary', 'fast_sum', 'vecchia', 'variance', 'sphere', 'anova', 'table']
 endif
 foreach folder : folders
   subdir(folder)

@@ -1,9 +1,10 @@
+import csv
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strewn._base.extras import MissingExtraError
-from strewn._cli.tables import decimals
+from strewn._cli.tables import scanning
 from strewn._cli.tables.cells import TextCells
 from strewn._cli.tables.numbers import Kind, read_cell
 
@@ -18,25 +19,13 @@ def scan(texts):
     return cells.numbers(rows, 0)
 
 
-def in_bulk(texts, many):
-    cells, rows = column(texts)
-    starts, following = cells._spans(rows, 0)
-    return decimals.read_plain(cells._bytes, starts, following - 1, many=many)
-
-
-def lacking(name, purpose):
-    raise MissingExtraError(name)
-
-
-@pytest.mark.parametrize("library", ["pyarrow", "numpy"])
 @pytest.mark.parametrize("form", ["%r", "%.18e", "%.6f", "%.30e", "%.15G"])
-def test_bulk_reading_rounds_exactly_as_python_does(form, library, monkeypatch):
-    if library == "numpy":
-        monkeypatch.setattr(decimals, "need", lacking)
+def test_bulk_reading_rounds_exactly_as_python_does(form):
     random = np.random.default_rng(0)
     numbers = random.standard_normal(20_000) * 10.0 ** random.integers(-40, 40, 20_000)
     texts = [form % number for number in numbers.tolist()]
-    values, kinds = in_bulk(texts, many=True)
+    cells, rows = column(texts)
+    values, kinds = cells.plain(rows, 0)
     read = kinds >= Kind.WHOLE
     assert read.mean() > 0.99
     np.testing.assert_array_equal(values[read], np.array(texts, float)[read])
@@ -54,9 +43,6 @@ def test_bulk_and_single_reading_agree_on_what_is_a_number(texts):
     expected = [read_cell(text.strip()) for text in texts]
     assert kinds.tolist() == [kind for kind, _ in expected]
     np.testing.assert_array_equal(values, [value for _, value in expected])
-    for text, (kind, value) in zip(texts, expected, strict=True):  # pyarrow takes a column only if all are numbers
-        found, said = in_bulk([text], many=True)
-        assert said[0] == Kind.TEXT or (said[0] == kind and np.array_equal(found, [value], equal_nan=True)), text
 
 
 @pytest.mark.parametrize(
@@ -97,3 +83,14 @@ def test_near_misses_are_not_numbers(text):
 def test_quotes_and_line_ends(text, rows):
     cells = TextCells(text.encode(), ",")
     assert [cells.row(row) for row in range(len(cells))] == rows
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("label", ["", "plain", '"two\nlines"'])
+def test_a_large_text_is_split_in_pieces_as_csv_splits_it(separator, label, monkeypatch):
+    """The middle of the text is sparse, so that the room guessed from it is too little."""
+    monkeypatch.setattr(scanning, "PIECE_BYTES", 5000)
+    lines = [separator.join([str(k), "9" * (400 if 3000 < k < 3400 else 1), label]).strip() for k in range(6400)]
+    cells = TextCells("\r\n".join(lines).encode(), separator)
+    assert [cells.row(row) for row in range(len(cells))] == list(csv.reader(lines, delimiter=separator))
+    np.testing.assert_array_equal(cells.numbers(np.arange(6400), 0)[0], np.arange(6400))

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import strewn
 from samples import DATA, cobar
-from strewn._cli.tables import Reading, cells, choose_columns, open_table, read_columns, read_table, sources
+from strewn._cli.tables import Reading, choose_columns, open_table, read_columns, read_table, scanning, sources, values
 
 CLEAN = np.column_stack(cobar())
 TEXT = (DATA / "cobar.csv").read_text()
@@ -219,11 +219,32 @@ def test_measurements_that_look_like_codes_are_kept():
 
 @pytest.mark.parametrize("way", ["clean", "utf-8-sig", "sep line", "all quoted", "titles", "CRLF and Ctrl-Z", "xlsx"])
 def test_a_file_read_in_pieces(way, tmp_path, monkeypatch):
-    for module, size in ((cells, "PIECE_BYTES"), (cells, "ROWS_PER_TASK"), (sources, "INFLATED_PIECE")):
+    for module, size in (
+        (scanning, "PIECE_BYTES"),
+        (values, "ROWS_PER_TASK"),
+        (sources, "INFLATED_PIECE"),
+        (sources, "READ_PIECE"),
+    ):
         monkeypatch.setattr(module, size, 7)
     (path := tmp_path / "table").write_bytes(NAMED[way].encode() if isinstance(NAMED[way], str) else NAMED[way])
     table = read_table(str(path), Reading())
     np.testing.assert_array_equal(read_columns(table, choose_columns(table, None, 3), coordinates=2).values, CLEAN)
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "files").iterdir()), ids=lambda path: path.name)
+def test_a_large_file_of_any_dialect_is_read_as_a_small_one_is(path, monkeypatch):
+    def outcome():
+        try:
+            table = read_table(str(path), Reading())
+            found = read_columns(table, table.numeric, coordinates=2)
+        except strewn.InputError as refusal:
+            return str(refusal)
+        return table.description, table.notes, found.names, found.values.tolist()
+
+    small = outcome()
+    for module, size in (scanning, "PIECE_BYTES"), (values, "ROWS_PER_TASK"), (sources, "READ_PIECE"):
+        monkeypatch.setattr(module, size, 7)
+    assert outcome() == small
 
 
 def test_rows_denser_than_the_sample_suggests():

@@ -7,13 +7,14 @@ import numpy as np
 from .cells import TextCells
 from .lines import COMMENT_MARKS
 from .numbers import is_number
+from .sources import Text
 
 _LINE_END = rb"\r\n?|\n"
 _GSLIB = re.compile(rb"[^\r\n]*(?:%s)[ \t]*(\d{1,4})(?:[ \t][-+.\deE \t]*)?(?:%s)" % (_LINE_END, _LINE_END))
 _SAMPLED, _WIDEST, _AT_ONCE = 300, 2000, 10_000  # lines; letters in one; lines
 
 
-def from_gslib(data: bytes) -> bytes | None:
+def from_gslib(data: Text) -> bytes | None:
     """A title, the number of variables, and a line that names each (Deutsch and Journel 1998)."""
     if not (found := _GSLIB.match(data)) or (count := int(found[1])) < 2:
         return None
@@ -31,7 +32,7 @@ def from_gslib(data: bytes) -> bytes | None:
 def from_fixed_width(cells: TextCells) -> bytes | None:
     """With tabs between the fields, if they are in line though their words differ in number."""
     rows = np.flatnonzero(cells.widths >= 2)
-    if b"  " not in cells.data or b"\t" in cells.data or not len(rows):
+    if cells.data.find(b"  ", 0) < 0 or cells.data.find(b"\t", 0) >= 0 or not len(rows):
         return None
     unusual = rows[cells.widths[rows] != np.bincount(cells.widths[rows]).argmax()]
     picked = np.union1d(rows[:: 1 + len(rows) // _SAMPLED], unusual[:: 1 + len(unusual) // _SAMPLED])

@@ -10,7 +10,7 @@ from .dialects import from_fixed_width, from_gslib
 from .libraries import read_lidar, read_parquet, read_vector_points
 from .options import Reading
 from .separators import SEPARATORS, find_separator, read_separator
-from .sources import as_utf8, read_bytes, unpacked
+from .sources import Text, as_utf8, read_bytes, read_large_ascii, unpacked
 from .stations import read_stations
 from .table import Table
 from .text_table import TextTable
@@ -20,6 +20,9 @@ from .workbook import read_sheet
 
 def read_table(path: str, reading: Reading) -> Table:
     """The path "-" is standard input."""
+    may_be_ascii = (reading.encoding, reading.sheet, reading.classes) == (None, None, None)
+    if may_be_ascii and (text := read_large_ascii(path)) and binary.identify(text[: binary.HEAD_BYTES]) is None:
+        return _from_text(text, reading, [])
     return open_table(read_bytes(path), reading, path)
 
 
@@ -44,7 +47,7 @@ def open_table(raw: bytes, reading: Reading, path: str = "-") -> Table:
     raise InputError(f"it is {kind}, not a table that strewn reads; save its points as CSV, xlsx or Parquet")
 
 
-def _from_text(data: bytes, reading: Reading, notes: list[str]) -> TextTable:
+def _from_text(data: Text, reading: Reading, notes: list[str]) -> TextTable:
     if declared := re.match(rb'"?sep=([\t ,:;|])"?(?=[\r\n])', data, re.IGNORECASE):
         data = data[declared.end() :]
     if (reading.separator, reading.header, reading.skip_rows) == (None, None, 0) and (plain := from_gslib(data)):

@@ -10,6 +10,7 @@ from strewn._base.errors import InputError
 from .cells import TextCells
 from .numbers import is_number, is_word
 from .places import MARKED_MINUTES, read_angle
+from .sources import Text
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # the earlier wins a tie
 SAMPLE_BYTES = 4096
@@ -34,7 +35,7 @@ def read_separator(given: str) -> str:
     return separator
 
 
-def find_separator(data: bytes) -> str:
+def find_separator(data: Text) -> str:
     """The one that leaves the most of the text in numbers."""
     sample = _middle(data)
     trials = {separator: _try(sample, separator) for separator in SEPARATORS if separator.encode() in sample}
@@ -50,7 +51,7 @@ def find_separator(data: bytes) -> str:
     return best
 
 
-def _is_shown(data: bytes, sample: bytes, separator: str, width: int) -> bool:
+def _is_shown(data: Text, sample: bytes, separator: str, width: int) -> bool:
     """By a header that it splits as it does the data, or by standing between a word and a digit, or two decimals."""
     top = TextCells(data[:SAMPLE_BYTES], separator)
     if any(len(row) == width > 2 and all(map(is_word, row)) for row in map(top.row, range(min(len(top), 30)))):
@@ -60,10 +61,10 @@ def _is_shown(data: bytes, sample: bytes, separator: str, width: int) -> bool:
     return sum(not is_number(word) for word in joins) >= len(lines) - 2 > 2
 
 
-def _middle(data: bytes) -> bytes:
+def _middle(data: Text) -> bytes:
     """Whole lines, well clear of any title."""
     if len(data) <= SAMPLE_BYTES:
-        return data
+        return data[:]
     start = (len(data) - SAMPLE_BYTES) * 2 // 3
     ending = b"\n" if data.find(b"\n", start, start + LONGEST_LINE) >= 0 else b"\r"
     start = data.rfind(ending, 0, start) + 1

@@ -3,13 +3,20 @@
 import codecs
 import gzip
 import io
+import mmap
 import os
 import re
 import sys
 import zlib
+from contextlib import suppress
+
+import numpy as np
 
 from strewn._base.errors import InputError
 from strewn._base.memory import require_memory
+from strewn._base.threads import count_workers, map_ranges
+
+Text = bytes | mmap.mmap  # both have find, slices and patterns, but `in` sees only single bytes of the second
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,7 +24,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-INFLATED_PIECE = 64 << 20
+INFLATED_PIECE, READ_PIECE = 64 << 20, 2 << 20
 _BINARY = "it is not a table of text, but a binary file of a kind that strewn does not know"
 
 
@@ -28,6 +35,24 @@ def read_bytes(path: str) -> bytes:
     with open(path, "rb") as file:
         require_memory(3 * os.fstat(file.fileno()).st_size, "reading this table", "split the file")
         return file.read()
+
+
+def read_large_ascii(path: str) -> Text | None:
+    """On huge pages, since filling small ones takes longer than splitting the text. None for any other file."""
+    if path == "-" or not hasattr(mmap, "MADV_HUGEPAGE") or (size := os.stat(path).st_size) <= READ_PIECE:
+        return None
+    require_memory(3 * size, "reading this table", "split the file")
+    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)  # a map of the file itself would crash if that shrank
+    with suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    with open(path, "rb") as file:
+
+        def fill(part: slice) -> bool:
+            piece = np.frombuffer(memory, np.int8)[part]
+            return os.preadv(file.fileno(), [piece.data], part.start) == len(piece) and piece.min() > 0
+
+        is_ascii = fill(slice(0, 4096)) and all(map_ranges(fill, size, READ_PIECE, count_workers()))
+    return memory if is_ascii and memory[-1:] != b"\x1a" else None
 
 
 def unpacked(raw: bytes) -> bytes:

@@ -70,9 +70,9 @@ class TextTable(Table):
 
     def _profile(self, start: int) -> None:
         """Set the usual width and the numeric columns, from rows spread through the file."""
-        rows = np.arange(start, len(self.cells))
-        count = max(20, SAMPLE_CELLS // int(self.cells.widths.mean()))
-        picked = rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(int)]
+        rows = len(self.cells) - start
+        count = max(20, SAMPLE_CELLS // (int(self.cells.widths.sum()) // len(self.cells)))
+        picked = start + (np.arange(rows) if rows <= count else np.linspace(0, rows - 1, count).astype(int))
         sample = [row for row in map(self.cells.row, picked.tolist()) if any(map(is_meant_as_number, row))]
         sample = [row for row in sample if not (is_comment(row[0]) or is_segment_header(row))] or sample
         if not sample:
@@ -86,10 +86,13 @@ class TextTable(Table):
         for column, texts in enumerate(zip(*sample, strict=True)):
             if (kind := self.kind_of(texts)) is not None:
                 kind.append(column)
-            elif len(picked) < len(rows) and (self.cells.plain(rows, column)[1] >= Kind.WHOLE).any():  # it is sparse
+            elif len(picked) < rows and self._has_a_number(column, start):  # it is sparse
                 self.numeric.append(column)
         if not self.numeric:
             raise InputError("it has no column of numbers; if it should, check --separator")
+
+    def _has_a_number(self, column: int, start: int) -> bool:
+        return bool((self.cells.plain(np.arange(start, len(self.cells)), column)[1] >= Kind.WHOLE).any())
 
     def _tally(self, row: list[str]) -> tuple[int, int]:
         """The numbers and the words that a row has in the numeric columns."""

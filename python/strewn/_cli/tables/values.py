@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strewn._base.errors import InputError
+from strewn._base.threads import count_workers, map_ranges
 from strewn._base.types import Bools, Floats, Ints
 
 from .lines import SKIP
 from .nodata import blank_codes
 from .numbers import Kind, is_number
 from .table import Table
+
+ROWS_PER_TASK = 1 << 14
 
 
 class NoRowsError(InputError):
@@ -32,13 +35,12 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, optional:
     rows = table.rows
     if not len(rows):
         raise NoRowsError("it has no rows of numbers below its header")
-    values, kinds = np.empty((len(chosen), len(rows))), np.empty((len(chosen), len(rows)), np.int8)
     for place, column in enumerate(chosen):
         if column in table.doubtful and place < min(coordinates, 2):
             table.read_as_angles(column)
         if column in table.worded:
             raise InputError(f"{table.label(column)} holds text, not numbers; {_remedy_for_text(table, column)}")
-        values[place], kinds[place] = table.numbers(rows, column)
+    values, kinds = _numbers(table, chosen)
     _blank_words(table, chosen, kinds)
     data = table.data_rows(chosen, kinds)
     kinds[:, np.flatnonzero(~data)] = Kind.EMPTY
@@ -48,8 +50,8 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, optional:
         rows, values = rows[data], values[:, data]
     gaps = np.isnan(values)
     for place, column in enumerate(chosen):
-        if example := table.cells.ledger_negatives.get(column):
-            table.notes.append(f"read numbers such as {example} in {table.label(column)} as negative")
+        if examples := table.cells.ledger_negatives.get(column):
+            table.notes.append(f"read numbers such as {min(examples)} in {table.label(column)} as negative")
         lacking = np.flatnonzero(gaps[place] if column in optional else gaps[place] & ~gaps[:place].any(axis=0))
         table.leave_out(rows[lacking], f"{table.label(column)} is missing or not finite")
         blank_codes(table, column, rows, values[place], coordinate=place < coordinates)
@@ -60,6 +62,19 @@ def read_columns(table: Table, chosen: list[int], *, coordinates: int, optional:
     if not whole.all():
         rows, values = rows[whole], values[:, whole]
     return Columns([table.label(column) for column in chosen], values.T, rows)
+
+
+def _numbers(table: Table, chosen: list[int]) -> tuple[Floats, Any]:
+    """A few rows at a time, so that their text is still in the cache for the later columns."""
+    shape = len(chosen), len(table.rows)
+    values, kinds = np.empty(shape), np.empty(shape, np.int8)
+
+    def read(part: slice) -> None:
+        for place, column in enumerate(chosen):
+            values[place, part], kinds[place, part] = table.numbers(table.rows[part], column)
+
+    map_ranges(read, len(table.rows), ROWS_PER_TASK, count_workers())
+    return values, kinds
 
 
 def _remedy_for_text(table: Table, column: int) -> str:
