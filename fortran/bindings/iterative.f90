@@ -16,6 +16,46 @@ subroutine iterative_clusters(n, steps, sites, weights, caps, lightest, allowed,
   call bisect_clusters(sites, weights, caps, lightest, allowed, scratch(:, 1), scratch(:, 2), labels, clusters)
 end subroutine iterative_clusters
 
+subroutine iterative_means(n, k, clusters, labels, shares, values, means)
+  use strewn_kinds, only: wp
+  use strewn_cluster_planes, only: gather_means
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, k
+  integer, intent(in) :: n, k, clusters, labels(n)
+  real(wp), intent(in) :: shares(n), values(n, k)
+  real(wp), intent(out) :: means(k, clusters)
+
+  call gather_means(labels, shares, values, means)
+end subroutine iterative_means
+
+subroutine iterative_departures(n, k, d, clusters, labels, offsets, precisions, values, means, slopes, departures, &
+                                moments)
+  use strewn_kinds, only: wp
+  use strewn_cluster_planes, only: depart_from_planes
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, k, d, clusters
+  integer, intent(in) :: n, k, d, clusters, labels(n)
+  real(wp), intent(in) :: offsets(d, n), precisions(n), values(n, k), means(k, clusters), slopes(k, d, clusters)
+  real(wp), intent(out) :: departures(n, k), moments(k, d, clusters)
+
+  call depart_from_planes(labels, offsets, precisions, values, means, slopes, departures, moments)
+end subroutine iterative_departures
+
+subroutine iterative_spread(n, k, clusters, labels, shares, means, values)
+  use strewn_kinds, only: wp
+  use strewn_cluster_planes, only: spread_means
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, k, clusters
+  integer, intent(in) :: n, k, clusters, labels(n)
+  real(wp), intent(in) :: shares(n), means(k, clusters)
+  real(wp), intent(inout) :: values(n, k)
+
+  call spread_means(labels, shares, means, values)
+end subroutine iterative_spread
+
 subroutine iterative_rank(n, nb, first, last, h, corners, children, boxes, centres, widths, sites, gaps, box_gaps, &
                           ranks, spacings)
   use strewn_kinds, only: wp

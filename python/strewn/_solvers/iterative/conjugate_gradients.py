@@ -117,7 +117,7 @@ class Preconditioner:
         self.further_trace = removed - removed_by_field  # what the further functions take from the field's
 
     def __call__(self, residuals: Floats) -> Floats:
-        result = np.ascontiguousarray((self.basis @ np.ascontiguousarray(residuals.T)).T)
+        result = np.ascontiguousarray((self.basis @ residuals.T).T)
         if len(self._images):
             result -= np.einsum("kc,ci->ki", np.einsum("ki,ci->kc", residuals, self._images), self._images)
         return result

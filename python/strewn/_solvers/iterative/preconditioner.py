@@ -1,12 +1,15 @@
 """A sparse approximate inverse of the spline's equations, for any radial kernel, smoothing and layout of sites."""
 
 import copy
+import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
+from strewn._base.native import core
 from strewn._base.threads import map_ranges, map_tasks
 from strewn._base.types import Floats, Ints
 
@@ -56,6 +59,16 @@ def _contrasts(hierarchy: Hierarchy, workers: int) -> list[csr_array]:
     return map_ranges(lambda part: _rows(columns[part], entries[part], len(hierarchy.ranks)), len(later) or 1, size, 1)
 
 
+class _Planes(NamedTuple):
+    """Of the clusters that hold several sites."""
+
+    clusters: Ints
+    slopes: csr_array  # (clusters × d, all clusters): from the means
+    transposed: csc_array  # kept, since SciPy takes longer to transpose a small matrix than to apply it
+    offsets: Floats  # (n, d), of every site from its centroid
+    precisions: Floats
+
+
 class MultiscaleBasis:
     """M ≈ (K + ρW⁻¹)⁻¹ on the coefficients that annihilate the field's trend, as a sum of squares of local contrasts.
 
@@ -72,17 +85,19 @@ class MultiscaleBasis:
             field, cluster(field, sites, weights, _COARSENESS * smoothing, lenient=True), smoothing, reach
         )
         count, self._labels = len(hierarchy.totals), hierarchy.labels
-        self._means = _rows(self._labels[:, None], weights / hierarchy.totals[self._labels], count).T
-        self._contrasts = _contrasts(hierarchy, workers)
+        self._shares = weights / hierarchy.totals.take(self._labels)
+        self._use(_contrasts(hierarchy, workers))
         self._unobserved: Callable[[list[Floats]], list[Floats]] | None = None
         # Of W⁻¹M.
         self.trace = sum(
             np.einsum("i,i->", rows.data, rows.data / hierarchy.totals[rows.indices]) for rows in self._contrasts
         )
-        self._planes: tuple[csr_array, csr_array] | None = None
+        self._planes: _Planes | None = None
         if count < len(sites):
-            self._precisions = (weights / smoothing)[:, None]
             self.trace += self._fit_planes(hierarchy, sites, weights) / smoothing
+
+    def _use(self, contrasts: list[csr_array]) -> None:
+        self._contrasts, self._transposed = contrasts, [rows.T for rows in contrasts]
 
     def _fit_planes(self, hierarchy: Hierarchy, sites: Floats, weights: Floats) -> float:
         """Map the means to each cluster's slope at its own sites; return the departures' part of tr ρW⁻¹M."""
@@ -95,18 +110,13 @@ class MultiscaleBasis:
         columns, slopes, _ = hierarchy.splines(
             hierarchy.centroids[shared], _SLOPE_NEIGHBOURS[d], self._workers, derivative=1
         )
-        place = np.zeros(count, np.int32)
-        place[shared] = np.arange(0, d * len(shared), d)
-        offsets = sites - hierarchy.centroids[labels]
-        self._planes = (
-            _rows(np.add.outer(place[labels], np.arange(d, dtype=np.int32)), offsets, d * len(shared)),
-            _rows(np.repeat(columns, d, axis=0), slopes, count),
-        )
-        trace = float(len(sites) - count)
-        for a in range(d):
-            for b in range(d):
-                inertia = np.bincount(labels, weights * offsets[:, a] * offsets[:, b])[shared]
-                trace += np.einsum("i,ij,ij->", inertia, slopes[:, a], slopes[:, b] / hierarchy.totals[columns])
+        offsets = sites - hierarchy.centroids.take(labels, axis=0)
+        from_means = _rows(np.repeat(columns, d, axis=0), slopes, count)
+        self._planes = _Planes(shared, from_means, from_means.T, offsets, weights / self._smoothing)
+        trace, over_totals = float(len(sites) - count), slopes / hierarchy.totals[columns][:, None]
+        for a, b in itertools.combinations_with_replacement(range(d), 2):
+            inertia = np.bincount(labels, weights * offsets[:, a] * offsets[:, b])[shared]
+            trace += (1 + (a != b)) * np.einsum("i,ij,ij->", inertia, slopes[:, a], over_totals[:, b])
         return trace
 
     def with_ghosts(self) -> "MultiscaleBasis":
@@ -133,19 +143,26 @@ class MultiscaleBasis:
             return [part - side @ heights for side, part in zip(sides, contrasts, strict=True)]
 
         stronger = copy.copy(self)
-        stronger._contrasts = [rows[:, hierarchy.labels[:count]] for rows in blocks]
+        stronger._use([rows[:, hierarchy.labels[:count]] for rows in blocks])
         stronger._unobserved, stronger.trace = eliminate, np.nan
         return stronger
 
     def __matmul__(self, residuals: Floats) -> Floats:
         """(n, k) to (n, k)"""
-        means = self._means @ residuals
+        labels, count, k = self._labels, len(self._hierarchy.totals), residuals.shape[1]
+        means = core.iterative_means(count, labels, self._shares, residuals).T
         contrasts = map_tasks(lambda rows: rows @ means, self._contrasts, self._workers)
         if self._unobserved is not None:
             contrasts = self._unobserved(contrasts)
-        coarse = sum(map_tasks(lambda i: self._contrasts[i].T @ contrasts[i], range(len(contrasts)), self._workers))
-        if self._planes is None:
-            return self._means.T @ coarse
-        offsets, slopes = self._planes
-        fine = self._precisions * (residuals - means[self._labels] - offsets @ (slopes @ means))
-        return fine + self._means.T @ (coarse - slopes.T @ (offsets.T @ fine))
+        coarse = sum(map_tasks(lambda i: self._transposed[i] @ contrasts[i], range(len(contrasts)), self._workers))
+        if (planes := self._planes) is None:
+            result = np.zeros(residuals.shape, order="F")
+        else:
+            slopes = np.zeros((count, planes.offsets.shape[1], k))
+            slopes[planes.clusters] = (planes.slopes @ means).reshape(len(planes.clusters), -1, k)
+            result, moments = core.iterative_departures(
+                labels, planes.offsets.T, planes.precisions, residuals, means.T, slopes.T
+            )
+            coarse -= planes.transposed @ moments.T[planes.clusters].reshape(-1, k)
+        core.iterative_spread(labels, self._shares, np.transpose(coarse), result)
+        return result

@@ -7,6 +7,7 @@ import numpy as np
 
 from strewn._base.caching import lazy
 from strewn._base.progress import Progress
+from strewn._base.threads import map_ranges
 from strewn._base.types import Floats, Ints
 from strewn._data.gaps import site_tree
 from strewn._fitting.request import Request
@@ -72,7 +73,10 @@ class Trials:
         """Each of a sample of the sites, and then its nearest. A few runs of the operator's order are compact."""
         points = self.sites.points
         rows = np.flatnonzero(np.arange(len(points)) // _RUN % -(-len(points) // _MOST_SAMPLED) == 0)
-        return rows[site_tree(points[rows]).query(points[rows], min(_NEIGHBOURS, len(rows)))[1]]
+        sample, count = points[rows], min(_NEIGHBOURS, len(rows))
+        tree = site_tree(sample)
+        found = map_ranges(lambda part: tree.query(sample[part], count)[1], len(rows), 2 * _RUN, self.sites.workers)
+        return rows[np.concatenate(found)]
 
     def solutions(self, rows: slice | np.ndarray) -> list[State]:
         return [State(state.coefficients[rows], state.sums[rows]) for state in self._solutions.values()]
