@@ -32,18 +32,18 @@ end subroutine variance_cover
 
 !> Each patch is kriged from the sites nearest to its first probe, its centre, and from the best neighbours of the
 !> others. The arguments before `ones` are as for iterative_local.
-subroutine variance_patches(n, nb, d, m, bins, patches, count, pairs, family, tables, reach, h, corners, children, &
+subroutine variance_patches(n, nb, d, m, g, bins, patches, count, pairs, family, tables, reach, h, corners, children, &
                             boxes, centres, widths, sites, ranks, factors, box_ranks, box_factors, nuggets, ones, &
-                            probes, nearest, wanted, points, starts, members, variances, status)
+                            ghosts, covariance, probes, nearest, wanted, points, starts, members, variances, status)
   use strewn_kinds, only: wp
   use strewn_coarse_to_fine, only: best_neighbours
   use strewn_patch_loops, only: patch_variances
   implicit none
   !f2py threadsafe
-  !f2py intent(hide) :: n, nb, d, m, bins, patches, count, pairs
-  integer, intent(in) :: n, nb, d, m, bins, patches, count, pairs, family, h, corners(4), children, nearest, wanted
-  integer, intent(in) :: boxes(4, nb), ranks(n), box_ranks(nb), starts(patches + 1), members(pairs)
-  real(wp), intent(in) :: tables(10, bins, 2), reach, centres(3, nb), widths(*), sites(3, n)
+  !f2py intent(hide) :: n, nb, d, m, g, bins, patches, count, pairs
+  integer, intent(in) :: n, nb, d, m, g, bins, patches, count, pairs, family, h, corners(4), children, nearest, wanted
+  integer, intent(in) :: boxes(4, nb), ranks(n), box_ranks(nb), starts(patches + 1), members(pairs), ghosts(n)
+  real(wp), intent(in) :: tables(10, bins, 2), reach, centres(3, nb), widths(*), sites(3, n), covariance(g, g)
   real(wp), intent(in) :: factors(n), box_factors(nb), nuggets(n), ones(n + nb), probes(3, count, patches), points(d, m)
   real(wp), intent(inout) :: variances(pairs)
   integer, intent(out) :: status
@@ -62,8 +62,8 @@ subroutine variance_patches(n, nb, d, m, bins, patches, count, pairs, family, ta
       end do
     end do
     chosen(filled + 1:filled + h) = corners(:h)
-    call patch_variances(family, tables(:, :, 1), reach, h, probes(:, 1, patch), sites, nuggets, chosen(:filled + h), &
-                         points, members(starts(patch) + 1:starts(patch + 1)), &
+    call patch_variances(family, tables(:, :, 1), reach, h, probes(:, 1, patch), sites, nuggets, ghosts, covariance, &
+                         chosen(:filled + h), points, members(starts(patch) + 1:starts(patch + 1)), &
                          variances(starts(patch) + 1:starts(patch + 1)), status)
     if (status /= 0) return
   end do

@@ -11,27 +11,39 @@ module strewn_patch_loops
 
 contains
 
-  subroutine patch_variances(family, table, reach, h, centre, sites, nuggets, chosen, points, members, variances, &
-                             status)
+  subroutine patch_variances(family, table, reach, h, centre, sites, nuggets, ghosts, covariance, chosen, points, &
+                             members, variances, status)
     integer, intent(in) :: family, h
     real(wp), intent(in), contiguous :: table(:, :), points(:, :)
     real(wp), intent(in) :: reach, centre(3), sites(3, *), nuggets(*)
+    integer, intent(in) :: ghosts(*) !! for a site that is only estimated, its row of the covariance; or else 0
+    real(wp), intent(in), contiguous :: covariance(:, :)
     integer, intent(inout), contiguous :: chosen(:) !! ending with the h corners; reordered
     integer, intent(in) :: members(:) !! of the points
     real(wp), intent(out) :: variances(:)
     integer, intent(out) :: status
-    real(wp), allocatable :: x(:, :), r2(:, :), z(:, :), upper(:, :), terms(:, :), reciprocals(:)
+    real(wp), allocatable :: x(:, :), r2(:, :), z(:, :), upper(:, :), terms(:, :), reciprocals(:), doubt(:, :)
     real(wp) :: origin(3), duals(3, 3), block(4, 4), panel(8, 3), shares(8, 4), links(8, 4), own(8), at_zero(1), pivot
-    integer :: m, padded, first, count, i, j
+    integer :: m, padded, first, count, i, j, unseen, places(size(chosen)), rows(size(chosen))
 
     if (h > 0) call choose_simplex(size(chosen), h, reach, centre, sites, nuggets, chosen)
     m = size(chosen) - h
     padded = 8*((m + 7)/8)
+    unseen = 0
+    do i = 1, m + h
+      if (ghosts(chosen(i)) == 0) cycle
+      unseen = unseen + 1
+      places(unseen) = merge(i, i - m - 4, i <= m)
+      rows(unseen) = ghosts(chosen(i))
+    end do
     ! The simplex takes the four places before the other sites.
     allocate (x(3, -3:padded), r2(8, -3:padded), z(8, -3:padded), upper(padded, padded), terms(8, padded), &
-              reciprocals(padded), source=0.0_wp, stat=status)
+              reciprocals(padded), doubt(unseen, unseen), source=0.0_wp, stat=status)
     if (status /= 0) status = status_no_memory
     if (status /= 0) return
+    do j = 1, unseen
+      doubt(:, j) = covariance(rows(:unseen), rows(j))
+    end do
     origin = centre
     if (h > 0) origin = sites(:, chosen(m + 1))
     do i = 1, m + h
@@ -81,6 +93,10 @@ contains
       do j = 1, m
         own = own - z(:, j)**2
       end do
+      if (unseen > 0) then
+        call find_weights(m, padded, upper, reciprocals, shares, terms, z)
+        own = own + weighted_doubt(unseen, places, doubt, z)
+      end if
       variances(first:first + count - 1) = max(own(:count), 0.0_wp)
     end do
 
@@ -154,6 +170,44 @@ contains
                      - z(:, j + 2)*upper(j + 2, j + 3))*reciprocals(j + 3)
     end do
   end subroutine substitute
+
+  !> z, after `substitute`, becomes the kriging weights of the sites, and before them those of the simplex.
+  pure subroutine find_weights(n, stride, upper, reciprocals, shares, terms, z)
+    integer, intent(in) :: n, stride
+    real(wp), intent(in) :: upper(stride, *), reciprocals(*), shares(8, 4), terms(8, *)
+    real(wp), intent(inout) :: z(8, -3:*)
+    real(wp) :: weight(8)
+    integer :: i, j
+
+    z(:, -3:0) = shares
+    do j = n, 1, -1
+      weight = z(:, j)*reciprocals(j)
+      z(:, j) = weight
+      do i = 1, j - 1
+        z(:, i) = z(:, i) - weight*upper(i, j)
+      end do
+      do i = 1, 4
+        z(:, i - 4) = z(:, i - 4) - weight*terms(i, j)
+      end do
+    end do
+  end subroutine find_weights
+
+  !> The variance of a weighted sum of the errors at some places.
+  pure function weighted_doubt(n, places, covariance, weights) result(variance)
+    integer, intent(in) :: n, places(n)
+    real(wp), intent(in) :: covariance(n, n), weights(8, -3:*)
+    real(wp) :: variance(8), row(8)
+    integer :: i, j
+
+    variance = 0
+    do j = 1, n
+      row = covariance(j, j)/2*weights(:, places(j))
+      do i = 1, j - 1
+        row = row + covariance(i, j)*weights(:, places(i))
+      end do
+      variance = variance + 2*row*weights(:, places(j))
+    end do
+  end function weighted_doubt
 
   pure subroutine subtract_four(n, stride, columns, z, later)
     integer, intent(in) :: n, stride

@@ -42,4 +42,4 @@ def gap(found, expected):
 
 
 def inside(sites, count=300):
-    return sites.min(axis=0) + np.ptp(sites, axis=0) * np.random.default_rng(9).random((count, 2))
+    return sites.min(axis=0) + np.ptp(sites, axis=0) * np.random.default_rng(9).random((count, sites.shape[1]))

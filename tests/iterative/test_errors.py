@@ -1,5 +1,7 @@
 """The iterative solver's standard errors, patch by patch."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from iterative.layouts import LAYOUTS, in_dimension, inside, tracks
@@ -39,7 +41,22 @@ def test_so_are_they_near_interpolation(monkeypatch, layout, smoothing):
     assert np.median(off) < 0.015 and off.max() < 0.06
 
 
-def test_patches_widen_between_interpolated_tracks(monkeypatch):
+@pytest.mark.parametrize(
+    ("kernel", "d", "smoothing"), [("thin plate", 2, 0), ("thin plate", 2, 1e-8), ("matern", 3, 0)]
+)
+@pytest.mark.filterwarnings("ignore:.*very close to others")
+def test_ghosts_carry_the_slope_across_wavering_tracks(kernel, d, smoothing, monkeypatch):
+    sites = in_dimension("tracks", 2500, d, np.random.default_rng(0))
+    spline = ThinPlateSpline if kernel == "thin plate" else partial(KernelSpline, kernel)
+    arguments = lambda solver: spline(solver=solver, smoothing=smoothing), sites, inside(sites), 0
+    off = misses(*arguments)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+    monkeypatch.setattr(variance, "_MOST_GHOSTS", 0)
+    assert misses(*arguments).max() > 0.06
+
+
+def test_patches_widen_where_ghosts_would_be_too_many(monkeypatch):
+    monkeypatch.setattr(variance, "_MOST_GHOSTS", 0)
     sites = tracks(1500, np.random.default_rng(0))
     arguments = lambda solver: ThinPlateSpline(solver=solver, smoothing=0), sites, inside(sites), 0
     widened = misses(*arguments)

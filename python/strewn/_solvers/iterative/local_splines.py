@@ -117,6 +117,12 @@ def _inertias_allowed(
     return np.maximum(np.exp(np.minimum(logs + np.log(weights), 600)), _LEAST_INERTIA)
 
 
+def _search_tree(points: Floats, fineness: int = 1) -> Quadtree | BoxTree:
+    if points.shape[1] == 2:
+        return Quadtree(points, _SEARCH_CROWD // fineness)
+    return BoxTree(points, _SEARCH_LEAF // fineness)
+
+
 class Hierarchy:
     """Clusters ranked from coarse to fine, each the farthest from those before it, and renumbered for searching.
 
@@ -126,8 +132,8 @@ class Hierarchy:
 
     def __init__(self, field: Field, clusters: Clusters, smoothing: float, reach: float) -> None:
         points, h = clusters.centroids, field.unpenalised
-        self.field, d = field, points.shape[1]
-        self._tree = tree = Quadtree(points, _SEARCH_CROWD) if d == 2 else BoxTree(points, _SEARCH_LEAF)
+        self.field, self._smoothing, d = field, smoothing, points.shape[1]
+        self._tree = tree = _search_tree(points)
         place = np.empty_like(tree.order)
         place[tree.order] = np.arange(len(place), dtype=np.int32)
         self.labels, self.centroids, self.totals = place[clusters.labels], tree.sites, clusters.totals[tree.order]
@@ -145,8 +151,14 @@ class Hierarchy:
     def _ones(self) -> Floats:
         return np.ones(len(self.totals) + len(self._tree.boxes))
 
-    def voids(self) -> Floats:
-        return self._tree.voids()
+    def voids(self, fineness: int = 1) -> Floats:
+        return _search_tree(self.centroids, fineness).voids()
+
+    def with_ghosts(self, ghosts: Floats, reach: float) -> "Hierarchy":
+        """These centroids and then more points, taken as exact. Its ``labels`` are of both, in that order."""
+        totals = np.concatenate([self.totals, np.full(len(ghosts), np.inf)])
+        everything = Clusters(np.arange(len(totals)), np.vstack([self.centroids, ghosts]), totals)
+        return Hierarchy(self.field, everything, self._smoothing, reach)
 
     def _rank(self) -> tuple[Ints, Floats]:
         count = len(self.totals)
@@ -183,10 +195,17 @@ class Hierarchy:
         return columns, weights, variances
 
     def krige_patches(
-        self, probes: Floats, counts: tuple[int, int], points: Floats, starts: Ints, members: Ints, variances: Floats
+        self,
+        ghosts: tuple[Ints, Floats],
+        probes: Floats,
+        counts: tuple[int, int],
+        points: Floats,
+        starts: Ints,
+        members: Ints,
+        variances: Floats,
     ) -> None:
         """For each patch's run of ``members``, fill in the variances given so many sites: the nearest to its first
         probe, and the best neighbours of each other one."""
-        own = *self._kernel, *self._geometry, *self._search, self.nuggets, self._ones
+        own = *self._kernel, *self._geometry, *self._search, self.nuggets, self._ones, *ghosts
         asked = _in_space(probes).T, *counts, points.T, starts, members
         check(core.variance_patches(*own, *asked, variances), "finding standard errors")

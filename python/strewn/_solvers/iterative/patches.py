@@ -14,6 +14,7 @@ from strewn._data.gaps import points_among, site_tree
 from strewn._data.observations import bounding_box
 from strewn._data.z_order import corner_signs
 
+from .ghosts import Uncertainty
 from .local_splines import Hierarchy
 
 # By the dimension. A box is halved until it is smaller than the ball that holds so many sites; and is kriged from so
@@ -27,8 +28,9 @@ _POINTS_AT_ONCE, _WORK_A_TASK, _WORK_A_PATCH = 1 << 21, 1 << 13, 100  # work is 
 
 
 class Patches:
-    def __init__(self, hierarchy: Hierarchy) -> None:
+    def __init__(self, hierarchy: Hierarchy, ghosts: Uncertainty | None = None) -> None:
         self._hierarchy, sites = hierarchy, hierarchy.centroids
+        self._ghosts = ghosts or Uncertainty(np.zeros(len(sites), np.int32), np.zeros((1, 1)))
         (n, d), (low, high), tree = sites.shape, bounding_box(sites), site_tree(sites)
         corners = corner_signs(d)
         self._counts = _NEIGHBOURS[d]
@@ -70,7 +72,7 @@ class Patches:
             first, last = cuts[task.start], cuts[task.stop]
             probes = self._centres[used[first:last], None] + self._halves[used[first:last], None, None] * self._probes
             lists = starts[first : last + 1], members
-            self._hierarchy.krige_patches(probes, self._counts, points, *lists, variances)
+            self._hierarchy.krige_patches(self._ghosts, probes, self._counts, points, *lists, variances)
 
         map_ranges(krige, len(cuts) - 1, 1, workers)
         return np.bincount(members, weights * variances)[1:] / np.bincount(members, weights)[1:]

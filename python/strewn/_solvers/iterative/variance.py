@@ -12,6 +12,7 @@ from strewn._solvers.dense.engine import NotDefiniteError
 from strewn._solvers.dense.factors import Factors
 from strewn._solvers.dense.variance_tree import variances_at
 
+from .ghosts import uncertainty_of
 from .local_splines import Clusters, Field, Hierarchy, cluster
 from .patches import Patches
 
@@ -19,9 +20,10 @@ from .patches import Patches
 # The values meet the accuracy that docs/large-data.md states, on the layouts of tests/iterative.
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03  # clusters of the coarse model
 _MOST_MODERATE, _MODERATE_COARSENESS = 2000, 0.05
-_MOST_INSTEAD_OF_PATCHES = 8000  # where those are unsettled
+_MOST_INSTEAD_OF_PATCHES = 4000  # where those are unsettled
 _NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging at a point
 _PATCH_COARSENESS, _PATCH_REACH = 0.2, 1.0
+_MOST_GHOSTS, _GHOST_COARSENESS = 8000, 0.01  # their covariance is dense; and a mean hides how its sites waver
 
 
 class CoarseModel:
@@ -100,5 +102,16 @@ def variance_model(
     patches = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH))
     if patches.widen_if_unsettled():
         with contextlib.suppress(TooLargeError, NotDefiniteError):
-            return CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES) or patches
+            return CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES) or _with_ghosts(*given) or patches
     return patches
+
+
+def _with_ghosts(field: Field, sites: Floats, weights: Floats, smoothing: float) -> Patches | None:
+    """None if they are too many: with only the coarser ones, some errors would be understated."""
+    plain = Hierarchy(field, cluster(field, sites, weights, _GHOST_COARSENESS * smoothing), smoothing, _REACH)
+    if len(ghosts := plain.voids(fineness=2)) > _MOST_GHOSTS // 2:
+        ghosts = plain.voids()
+    if not 0 < len(ghosts) <= _MOST_GHOSTS:
+        return None
+    hierarchy = plain.with_ghosts(ghosts, _REACH)
+    return Patches(hierarchy, uncertainty_of(hierarchy, hierarchy.labels[len(plain.totals) :]))
