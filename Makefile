@@ -36,10 +36,13 @@ docs: $(VENV)/.tools
 	$(BUILD) -Cbuild-dir=build/release ".[docs]"
 	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning docs build/docs
 
-# The suite with bounds checks, poisoned uninitialised values and AddressSanitizer.
+# The suite, and the netlib library, with bounds checks, poisoned uninitialised values and AddressSanitizer.
 # The folders left out test Python alone, and would add minutes.
 check: checked
-	$(SANITISED) $(PYTEST) --capture=sys -m "not example" $(addprefix --ignore=tests/,cli files manual tiled)
+	$(MAKE) --no-print-directory netlib PREFIX="$(TEST_PREFIX)-checked" NETLIB_BUILD=build/netlib-checked \
+		NETLIB_OPTIONS="-Dchecked=true -Doptimization=1"
+	STREWN_NETLIB_PREFIX="$(TEST_PREFIX)-checked" $(SANITISED) \
+		$(PYTEST) --capture=sys -m "not example" $(addprefix --ignore=tests/,cli files manual tiled)
 
 # FUZZ_CASES for each fuzzer, on the checked build.
 fuzz: checked

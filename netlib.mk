@@ -10,7 +10,7 @@ netlib_prefix = $(patsubst ~/%,$(HOME)/%,$(PREFIX))
 netlib: $(VENV)/.tools
 	sh scripts/ensure.sh compiler lapack pkg-config
 	mkdir -p "$(netlib_prefix)"
-	"$(BIN)/meson" setup --reconfigure "$(NETLIB_BUILD)" -Dpython=false -Dnetlib=true --libdir=lib \
+	"$(BIN)/meson" setup --reconfigure "$(NETLIB_BUILD)" -Dpython=false -Dnetlib=true --libdir=lib $(NETLIB_OPTIONS) \
 	  --prefix="$$(cd "$(netlib_prefix)" && pwd)"
 	"$(BIN)/meson" install --quiet -C "$(NETLIB_BUILD)"
 	@echo "Installed. Link an old program with:"

@@ -1,4 +1,5 @@
 !> Seconds a call of SHEPPACK's evaluators, as an old program makes them. Its arguments are a routine, m and n.
+!> LSHEPVAL takes turns with a plain loop, whose time is printed second.
 program one_point
   use, intrinsic :: iso_fortran_env, only: int64
   use real_precision, only: r8
@@ -7,10 +8,9 @@ program one_point
   implicit none
   character(16) :: routine, word
   integer :: m, n, nr, points, ier, round, i
-  integer(int64) :: start, finish, rate
   real(r8), allocatable :: nodes(:, :), x(:), y(:), z(:), f(:), p(:, :), a(:), radii(:), values(:)
   integer, allocatable :: lcell(:), lnext(:)
-  real(r8) :: corner(3), side(3), rmax, least
+  real(r8) :: corner(3), side(3), rmax, least(2)
 
   call get_command_argument(1, routine)
   call get_command_argument(2, word)
@@ -18,7 +18,7 @@ program one_point
   call get_command_argument(3, word)
   read (word, *) n
   nr = nint((n/3.0)**(1.0/m))
-  points = merge(20000000/n, 20000, routine == "lshepval" .or. routine == "plain")
+  points = merge(20000000/n, 20000, routine == "lshepval")
   allocate (nodes(m, n), p(m, points), values(points), a(max(9, m)*n), radii(n), lcell(nr**m), lnext(n))
   call random_init(repeatable=.true., image_distinct=.false.)
   call random_number(nodes)
@@ -43,16 +43,25 @@ program one_point
 
   least = huge(least)
   do round = 1, 7
-    call system_clock(start, rate)
-    call evaluate()
-    call system_clock(finish)
-    least = min(least, real(finish - start, r8)/rate/points)
+    least(1) = min(least(1), a_call(routine))
+    if (routine == "lshepval") least(2) = min(least(2), a_call("plain"))
   end do
   print *, least, sum(values)/points
 
 contains
 
-  subroutine evaluate()
+  real(r8) function a_call(routine)
+    character(*), intent(in) :: routine
+    integer(int64) :: start, finish, rate
+
+    call system_clock(start, rate)
+    call evaluate(routine)
+    call system_clock(finish)
+    a_call = real(finish - start, r8)/rate/points
+  end function a_call
+
+  subroutine evaluate(routine)
+    character(*), intent(in) :: routine
     real(r8) :: d(5)
 
     associate (xmin => corner(1), ymin => corner(2), dx => side(1), dy => side(2))

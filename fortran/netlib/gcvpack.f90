@@ -49,8 +49,12 @@ subroutine dptpss(des, lddes, nobs, dim, m, s, lds, ncov1, ncov2, y, ntbl, adiag
              lddes >= nobs .and. (lds >= nobs .or. ncov1 + ncov2 == 0) .and. ldtbl >= ntbl, dptpss_no_room, info)
   if (info /= 0) return
   monitor = 0
-  call fit_partial_spline(des(:nobs, :dim), m, s(:nobs, :ncov1 + ncov2), ncov1, y(:nobs), ntbl, adiag, lamlim, job, &
-                          monitor, report)
+  if (ncov1 + ncov2 == 0) then ! `s` may be a dummy of one row
+    call fit_partial_spline(des(:nobs, :dim), m, des(:nobs, :0), 0, y(:nobs), ntbl, adiag, lamlim, job, monitor, report)
+  else
+    call fit_partial_spline(des(:nobs, :dim), m, s(:nobs, :ncov1 + ncov2), ncov1, y(:nobs), ntbl, adiag, lamlim, job, &
+                            monitor, report)
+  end if
   call deliver(report, y, adiag, lamlim, dout, coef, tbl, ldtbl, auxtbl, iout, svals)
   info = final_info(report%info, report%status, dptpss_no_room)
 end subroutine dptpss
@@ -72,8 +76,12 @@ subroutine dpred(pdes, ldpdes, npred, dim, m, desb, lddesb, ndesb, ps, ldps, nco
   call enter(quiet, min(npred, dim, ndesb) > 0 .and. min(ncov1, ncov2) >= 0, &
              ldpdes >= npred .and. lddesb >= ndesb .and. (ldps >= npred .or. ncov1 + ncov2 == 0), dpred_no_room, info)
   if (info /= 0) return
-  call predict(pdes(:npred, :dim), m, desb(:ndesb, :dim), ps(:npred, :ncov1 + ncov2), coef(:npar), pred(:npred), &
-               info, status)
+  if (ncov1 + ncov2 == 0) then ! `ps` may be a dummy of one row
+    call predict(pdes(:npred, :dim), m, desb(:ndesb, :dim), pdes(:npred, :0), coef(:npar), pred(:npred), info, status)
+  else
+    call predict(pdes(:npred, :dim), m, desb(:ndesb, :dim), ps(:npred, :ncov1 + ncov2), coef(:npar), pred(:npred), &
+                 info, status)
+  end if
   info = final_info(info, status, dpred_no_room)
 end subroutine dpred
 

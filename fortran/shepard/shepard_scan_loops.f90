@@ -63,7 +63,7 @@ contains
     end if
   end subroutine distances_apart
 
-  !> Constant strides let the compiler work across the nodes, so more than three axes are first folded onto four.
+  !> Constant strides let the compiler work across the nodes, so more than four axes are first folded onto four.
   pure subroutine distances(d, n, x, point, squared)
     integer, value :: d, n
     real(wp), intent(in) :: x(0:d*n - 1), point(0:d - 1)
@@ -78,6 +78,15 @@ contains
       squared = (point(0) - x(0::2))**2 + (point(1) - x(1::2))**2
     case (3)
       squared = (point(0) - x(0::3))**2 + (point(1) - x(1::3))**2 + (point(2) - x(2::3))**2
+    case (4)
+      squared = ((point(0) - x(0::4))**2 + (point(1) - x(1::4))**2) &
+                + ((point(2) - x(2::4))**2 + (point(3) - x(3::4))**2)
+    case (5) ! a second fold would be for one axis
+      !GCC$ novector
+      do i = 1, n
+        sums(:, i) = (point(:3) - x(5*i - 5:5*i - 2))**2
+      end do
+      squared = (point(4) - x(4::5))**2 + ((sums(1, :n) + sums(2, :n)) + (sums(3, :n) + sums(4, :n)))
     case default
       centre = point(:3)
       !GCC$ novector

@@ -1,5 +1,6 @@
 !> Calls SHEPPACK as an old program would. Reads cases from standard input, and prints each array on a named line.
 program sheppack_caller
+  use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_positive_inf, ieee_quiet_nan
   use real_precision, only: r8
   use sheppack, only: qshep2, qs2val, qs2grd, qshep3, qs3val, qs3grd, qshepm, qsmval, cshep2, cs2val, cs2grd, cs2hes, &
                       lshep, ripple, lshepval
@@ -113,6 +114,7 @@ contains
       call lshep(m, n, x, f, a, radii, ier, rlshep=routine == "rlshep")
     end if
     if (ier == 1) return
+    if (damage > 4) call spoil_at_random()
     do i = 1, points
       jets(i, 1) = lshepval(p(:, i), m, n, x, f, a, radii, codes(i, 1))
     end do
@@ -135,7 +137,27 @@ contains
     if (damage == 2) lcell = -lcell
     if (damage == 3) lnext = 0
     if (damage == 4) lnext = lnext + n
+    if (damage > 4) call spoil_at_random()
   end subroutine show_fit
+
+  !> With `damage` for a seed: wild links, and wild or negative reals.
+  subroutine spoil_at_random()
+    real(r8) :: wild(8), draws(n + size(lcell), 2), few(8)
+    integer :: length, i
+
+    wild = [0.0_r8, -1.0_r8, 1e-320_r8, 1e-20_r8, 1e20_r8, 1e300_r8, ieee_value(rmax, ieee_positive_inf), &
+            ieee_value(rmax, ieee_quiet_nan)]
+    call random_seed(size=length)
+    call random_seed(put=[(damage*7919 + i, i=1, length)])
+    call random_number(draws)
+    call random_number(few)
+    where (draws(:n, 1) < few(1)**4) lnext = nint((1.2_r8*draws(:n, 2) - 0.1_r8)*n)
+    where (draws(n + 1:, 1) < few(2)**4) lcell = nint((1.2_r8*draws(n + 1:, 2) - 0.1_r8)*n)
+    where (draws(:n, 2) < few(3)**8) radii = wild(1 + int(8*draws(:n, 1)))
+    if (few(4) < 0.2_r8) rmax = wild(1 + int(8*few(7)))
+    if (few(5) < 0.2_r8) side(1 + int(3*few(8))) = wild(1 + int(8*few(7)))
+    if (few(6) < 0.2_r8) corner(1 + int(3*few(7))) = wild(1 + int(8*few(8)))
+  end subroutine spoil_at_random
 
   subroutine show_columns(names)
     character(*), intent(in) :: names(:)

@@ -1,5 +1,6 @@
 """Whole programs that use what lies around the routines: traps, kinds, helpers and QSHEPM's module."""
 
+import os
 import platform
 import re
 import signal
@@ -77,6 +78,7 @@ def test_a_caller_may_have_its_own_dset(compile_caller, tmp_path):
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="replaces glibc's malloc")
+@pytest.mark.skipif("libasan" in os.environ.get("LD_PRELOAD", ""), reason="AddressSanitizer has its own malloc")
 def test_evaluators_do_not_allocate(output_of):
     fitting, evaluating = numbers(output_of("allocations.f90"))
     assert fitting > 0 == evaluating

@@ -1,3 +1,4 @@
+import os
 import subprocess
 from pathlib import Path
 
@@ -85,7 +86,7 @@ def large_case(routine, d, n, crowded):
     ("routine", "d", "n", "damage"),
     [("qshep2", 2, 12_000, damage) for damage in range(5)]
     + [("cshep2", 2, 12_000, 0), ("qshep3", 3, 30_000, 0), ("qshepm", 1, 3000, 0), ("qshepm", 2, 12_000, 0)]
-    + [("qshepm", 4, 3000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 6, 9))],
+    + [("qshepm", 4, 3000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 5, 6, 9))],
 )
 def test_one_point_a_call_agrees_with_many_at_once(run, routine, d, n, damage, crowded):
     case, expected = large_case(routine, d, n, crowded)
@@ -93,6 +94,14 @@ def test_one_point_a_call_agrees_with_many_at_once(run, routine, d, n, damage, c
     for name, values in expected.items():
         tolerance = 1e-7 if name.startswith("hes") else 1e-10  # rounding is divided by the squared spacing
         np.testing.assert_allclose(printed[name], values, rtol=0, atol=tolerance * np.abs(values).max(), err_msg=name)
+
+
+@pytest.mark.parametrize(("routine", "d"), [("qshep2", 2), ("cshep2", 2), ("qshep3", 3), ("lshep", 2), ("lshep", 5)])
+def test_arrays_spoilt_at_random_stop_no_evaluator(run, routine, d):
+    """`make check` runs this with bounds checks. Among so many nodes the cells are walked, not passed over."""
+    case = large_case(routine, d, 600 if routine == "lshep" else 3000, crowded=False)[0]
+    for seed in range(5, 5 + int(os.environ.get("STREWN_SPOILT_CASES", 12))):
+        assert len(run({routine: case}, seed, traps=False)[routine]["val"]) == case["p"].shape[1]
 
 
 def test_more_nodes_than_the_stack_lists_and_points_that_are_not_finite(compile_caller, tmp_path):

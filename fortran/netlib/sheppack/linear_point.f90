@@ -72,8 +72,8 @@ contains
     real(wp), intent(out) :: closeness(size(found)), slope(m)
     real(wp), intent(inout) :: value
     integer, intent(out) :: ier
-    real(wp) :: distance, top, weight, total, length
-    integer :: i
+    real(wp) :: distance, top, weight, total, length, height
+    integer :: i, axis
 
     top = 0
     do i = 1, size(found)
@@ -101,8 +101,12 @@ contains
       if (closeness(i) <= 0) cycle
       weight = (closeness(i)/top)**2
       total = total + weight
-      value = value + weight*(f(found(i)) + sum(a(:, found(i))*(point - x(:, found(i)))))
-      slope = slope + weight*a(:, found(i))
+      height = 0
+      do axis = 1, m
+        height = height + a(axis, found(i))*(point(axis) - x(axis, found(i)))
+        slope(axis) = slope(axis) + weight*a(axis, found(i))
+      end do
+      value = value + weight*(f(found(i)) + height)
     end do
     value = value/total
     slope = slope/total
@@ -110,6 +114,7 @@ contains
     do i = 1, size(found)
       if (closeness(i) <= 0) cycle
       if (1 + sum(slope*a(:, found(i))) < 0.9_wp*length*sqrt(1 + sum(a(:, found(i))**2))) ier = ier_sharp_angle
+      if (ier /= 0) return
     end do
   end subroutine blend_planes
 
