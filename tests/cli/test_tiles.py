@@ -108,3 +108,13 @@ def test_every_output_and_a_saved_folder(run, expected):
 )
 def test_refusals(run, line, cause):
     assert cause in run(f"grid {line} -o o.nc").err
+
+
+def test_a_mask_is_judged_by_all_the_pieces_and_before_the_fit(run, monkeypatch):
+    TABLE.sort_values("x").to_csv("sorted.csv", index=False)
+    Path("east.txt").write_text("800 100\n990 100\n990 600\n800 600\n")  # far from the first piece
+    assert run(f"grid sorted.csv -o east.nc --mask east.txt {OPTIONS}").status == 0
+    Path("beyond.txt").write_text("1800 100\n1990 100\n1990 600\n1800 600\n")
+    monkeypatch.delattr(strewn.Tiled, "fit")
+    done = run(f"grid sorted.csv -o beyond.nc --mask beyond.txt {OPTIONS}")
+    assert done.status and "the mask lies outside the grid" in done.err

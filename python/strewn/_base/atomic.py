@@ -5,9 +5,17 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from .errors import InputError
+
+
+def require_own_folder(path: Path, is_own: Callable[[Path], bool], kind: str) -> None:
+    """Replacing a folder deletes all in it, so one that exists must be empty or of the kind being written."""
+    if path.exists() and not (path.is_dir() and (not any(path.iterdir()) or is_own(path))):
+        raise InputError(f"{path} exists and is not {kind}, so it will not be replaced")
 
 
 @contextmanager

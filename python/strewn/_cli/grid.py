@@ -13,7 +13,8 @@ import numpy as np
 from strewn._base.errors import InputError, SolverError
 from strewn._base.version import VERSION
 from strewn._data.observations import bounding_box
-from strewn._models.base import save, view_of
+from strewn._models.base import view_of
+from strewn._models.saving import save
 from strewn._models.tiled import Tiled
 from strewn._models.tiled.folder import require_replaceable
 from strewn._output.grid import Gridded, evaluate_grid, read_crs
@@ -30,7 +31,7 @@ from .methods import new_model
 from .picture import draw, picture_path
 from .rasters import RasterFile, open_covariates, open_raster
 from .report import say
-from .surveys import read_survey, scheduler, writing
+from .surveys import extent_of, read_survey, scheduler, writing
 
 TILED_CHUNKS = 2048
 
@@ -63,11 +64,14 @@ def _run(options: argparse.Namespace) -> None:
         data.suit(model)
     crs = data.systems.target
     nodes = _nodes(options, like or _first_in(rasters, crs, options), data)
-    _check_request(options, form, data, nodes, None if options.tiles else mask)  # a piece does not show the extent
+    _check_request(options, form, data)
+    if options.tiles and not isinstance(mask, str | float | None):  # one piece does not show the extent
+        data = data._replace(sites=extent_of(whole))
+    _check_lattice(options, data, nodes, mask)
     with _naming_responses(data):
         view = view_of(model.fit(whole.sites, whole.values, whole.weights, **whole.extras))
         if options.tiles:
-            data = data._replace(sites=view.data.sites, values=view.measured.reshape(-1, *view.response_shape))
+            data = data._replace(sites=view.data.sites, values=view.measured.reshape(-1, *view.data.response_shape))
         say(model.summary())
         covariates = [raster.values() for raster in rasters.values()] or None
         lattice = options.shape, options.spacing, options.region, mask, options.chunks
@@ -135,9 +139,9 @@ def _nodes(options: argparse.Namespace, like: RasterFile | None, data: Measureme
     return nodes_within([np.sort(axis) for axis in like.axes], options.region)
 
 
-def _check_request(options: argparse.Namespace, form: Format, data: Measurements, nodes: Any, mask: Any) -> None:
+def _check_request(options: argparse.Namespace, form: Format, data: Measurements) -> None:
     """Find the faults that need no fit."""
-    d, box, crs = len(data.coordinates), bounding_box(data.sites), data.systems.target
+    d, crs = len(data.coordinates), data.systems.target
     if d != 2 and (form.raster or options.contours):
         last = data.coordinates[-1]
         hint = f"; if {last} is known from a raster, use --covariate {last}=RASTER" if d > 2 else ""
@@ -145,18 +149,27 @@ def _check_request(options: argparse.Namespace, form: Format, data: Measurements
         raise InputError(f"{kind} two coordinates, not {d}{remedy}{hint}")
     if crs is not None:
         form.check_crs(crs)
-    if not np.ptp(box, axis=0).all():  # the fit has a better message
+    if data.in_degrees and not _is_on_sphere(options, data):
+        say("  note: longitude and latitude are fitted as a plane; for a large area use --method sphere")
+
+
+def _is_on_sphere(options: argparse.Namespace, data: Measurements) -> bool:
+    return options.method == "sphere" or (options.method == "auto" and data.in_degrees)
+
+
+def _check_lattice(options: argparse.Namespace, data: Measurements, nodes: Any, mask: Any) -> None:
+    if not np.ptp(box := bounding_box(data.sites), axis=0).all():  # the fit has a better message
         return
     axes = nodes or lay_out(box, options.shape, options.spacing, options.region, on_sphere=False)
-    on_sphere = options.method == "sphere" or (options.method == "auto" and data.in_degrees)
+    if options.tiles and isinstance(mask, str | float):  # these follow the sites, of which this is one piece
+        return
+    crs = data.systems.target
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the grid gives them
-        kept = read_mask(mask, data.sites, on_sphere=on_sphere, crs=crs)
+        kept = read_mask(mask, data.sites, on_sphere=_is_on_sphere(options, data), crs=crs)
     if kept is not None and kept.misses(axes):
         degrees = "; if it is in longitude and latitude, name the data's system with --crs" * (crs is None)
         raise InputError(f"the mask lies outside the grid, so every node is masked; check --mask and --region{degrees}")
-    if data.in_degrees and not on_sphere:
-        say("  note: longitude and latitude are fitted as a plane; for a large area use --method sphere")
 
 
 @contextmanager

@@ -11,7 +11,8 @@ import strewn._models.public  # noqa: F401  (a file may hold any of them)
 from strewn._base.atomic import replacing
 from strewn._base.errors import InputError
 from strewn._base.types import Floats
-from strewn._models.base import load_with_notes, view_of
+from strewn._models.base import view_of
+from strewn._models.saving import load_with_notes
 from strewn._output.grid import read_crs
 from strewn._output.view import View
 
@@ -49,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
         layers = view.layers(points.rows, options.std)
     value, count = str(notes.get("value", "value")), view.data.values.shape[1]
     responses = _names(notes, "responses", count) or [f"{value}_{k}" for k in range(count)]
-    responses = responses if view.response_shape else [value]
+    responses = responses if view.data.response_shape else [value]
     names = points.columns.names + responses + [f"{name}_std" for name in responses if options.std]
     table = np.column_stack([points.columns.values, *layers])
     if empty := int(np.isnan(table[:, len(points.columns.names)]).sum()):

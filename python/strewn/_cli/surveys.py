@@ -4,13 +4,14 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.types import Floats
+from strewn._data.observations import bounding_box
 from strewn._output.dask import shared
 from strewn._output.scheduling import showing_progress
 
@@ -121,3 +122,14 @@ def read_survey(
         weights=None if first.weights is None else rows[:, last],
         covariates=rows[:, -len(rasters) :] if rasters else None,
     )
+
+
+def extent_of(survey: Measurements) -> Floats:
+    """The corners of the box around lazy sites, by one more pass over the files."""
+    delayed, blocks = need("dask", "--tiles").delayed, cast(Any, survey.sites).to_delayed().ravel()
+    return bounding_box(np.vstack(need("dask", "--tiles").compute(*map(delayed(_corners), blocks))))
+
+
+def _corners(sites: Floats) -> Floats:
+    used = sites[np.isfinite(sites).all(axis=1)]
+    return bounding_box(used) if len(used) else used

@@ -69,6 +69,15 @@ class Observations(Record, tag="observations"):
         """(n, k)"""
         return np.broadcast_to(True if self.treatment.present is None else self.treatment.present, self.values.shape)
 
+    @property
+    def response_shape(self) -> tuple[int, ...]:
+        """() if y had one dimension, else (k,)."""
+        return () if self.single else self.values.shape[1:]
+
+    @property
+    def covariate_means(self) -> Floats:
+        return self.weights @ self.covariates / self.weights.sum()
+
     def treated(self: Kind, **changes: Any) -> Kind:
         return replace(self, treatment=replace(self.treatment, **changes))
 

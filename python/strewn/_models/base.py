@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast, get_args
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +22,7 @@ from strewn._base.version import VERSION
 from strewn._data.cautions import warn_if_nearly_flat, warn_of_close_sites
 from strewn._data.globe import GlobeObservations, on_globe, require_places, unit_vectors
 from strewn._data.observations import Observations, bounding_box, observe
-from strewn._fitting.split import SplitSurface, fit_apart
+from strewn._fitting.split import fit_apart
 from strewn._fitting.surface import Surface
 from strewn._fitting.suspect import warn_if_suspect
 from strewn._output.dask import as_dask_array, lazy_predict
@@ -63,6 +63,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
     _surface: Fitted
     missing: str
     workers: int | None
+    _is_saved_as_folder: ClassVar[bool] = False
 
     def __init_subclass__(cls, **others: Any) -> None:
         public = cls.__module__.startswith("strewn.") and "fit" in vars(cls)
@@ -274,6 +275,11 @@ class Model(Tagged, Regressor, Generic[Fitted]):
     def _save(self, file: archive.File, notes: dict[str, Any]) -> None:
         archive.write(file, contents_of(self, self._fit, notes), f"strewn {VERSION}")
 
+    @classmethod
+    def _open(cls, folder: Path) -> tuple[Any, dict[str, Any]]:
+        """The model and its notes, if it is saved as a folder."""
+        raise NotImplementedError
+
     def _view(self) -> View:
         return ModelView(self)
 
@@ -428,10 +434,6 @@ class ModelView:
         return self.model._on_sphere()
 
     @property
-    def response_shape(self) -> tuple[int, ...]:
-        return () if self.data.single else self.data.values.shape[1:]
-
-    @property
     def measured(self) -> Floats:
         values, transform = self.data.values, self.model._fit.transform
         return np.where(self.data.present, transform.back(values) if transform else values, np.nan)
@@ -460,48 +462,3 @@ def contents_of(model: Model[Any], surface: Surface, notes: dict[str, Any]) -> a
             f"{name} is your own subclass, and a saved model holds no code, so it cannot be saved this way; use pickle"
         )
     return archive.Contents(name, model._saved_settings(), surface, notes)
-
-
-def save(model: Model[Any], file: archive.File, notes: dict[str, Any] | None = None) -> None:
-    model._save(file, notes or {})
-
-
-def load(path: archive.File) -> "Model[Any]":
-    """Read a model written by ``model.save``, ready to predict without a refit.
-
-    ``path`` is a file name, a binary file, or a tiled model's folder. It holds no pickle and no code, and every field
-    is checked before use. One that is damaged, or that needs a newer strewn, raises ``InputError``.
-
-    Returns
-    -------
-    model
-        Of the class that was saved.
-
-    Examples
-    --------
-    >>> import io
-    >>> import strewn
-    >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
-    >>> model.save(file := io.BytesIO())
-    >>> strewn.load(file).predict([[0.5, 0.5]])
-    array([2.5])
-    """
-    return load_with_notes(path)[0]
-
-
-def _surface_type(kind: type) -> Any:
-    return inspect.get_annotations(kind).get("_surface") or get_args(vars(kind)["__orig_bases__"][0])[0]
-
-
-def load_with_notes(file: archive.File) -> tuple[Any, dict[str, Any]]:
-    if isinstance(file, str | os.PathLike) and (folder := Path(file).expanduser()).is_dir():
-        return cast(Any, MODELS["Tiled"])._open(folder)
-    blueprints = {
-        name: archive.Blueprint(inspect.signature(kind), _surface_type(kind) | SplitSurface)
-        for name, kind in MODELS.items()
-        if name != "Tiled"
-    }
-    contents = archive.read(file, blueprints)
-    model = MODELS[contents.model](**contents.settings)
-    model._surface = contents.surface
-    return model, contents.notes

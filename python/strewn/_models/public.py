@@ -3,11 +3,11 @@
 from strewn._base.native import vector_variant
 
 from .anova import AnovaSpline
-from .base import load
 from .finite_window import FiniteWindowSpline
 from .histospline import Histospline
 from .kernel_spline import AutoSpline, KernelSpline
 from .natural import NaturalNeighborSpline
+from .saving import load
 from .shepard import Shepard
 from .sphere import SphericalSpline, SphericalVectorSpline
 from .thin_plate import ThinPlateSpline

@@ -157,7 +157,7 @@ def lazy_predict(view: View, X: Any, std: bool, covariates: Any = None) -> Any:
 
 
 def predict_by_block(view: View, X: Any, std: bool) -> Any:
-    responses = view.response_shape
+    responses = view.data.response_shape
     return X.map_blocks(
         _predict_block,
         shared(view.snapshot(), "model"),

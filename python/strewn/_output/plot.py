@@ -38,7 +38,7 @@ def _new_axes() -> Any:
 
 def _pick(view: View, response: object) -> tuple[Any, ...]:
     """The index of one response in any array of the model's."""
-    shape = view.response_shape
+    shape = view.data.response_shape
     chosen = whole_number(response, "response", 0, shape[0] - 1 if shape else 0)
     return (..., chosen) if shape else (...,)
 

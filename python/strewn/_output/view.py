@@ -20,10 +20,6 @@ class View(Protocol):
         """Whether the coordinates are longitude and latitude in degrees."""
 
     @property
-    def response_shape(self) -> tuple[int, ...]:
-        """() if y had one dimension, else (k,)."""
-
-    @property
     def measured(self) -> Floats:
         """The data's values in the user's units, (n, k), with NaN in any gaps."""
 

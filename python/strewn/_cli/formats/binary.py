@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from strewn._base.atomic import require_own_folder
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._output.dask import in_turn
@@ -59,10 +60,12 @@ def write_netcdf(product: Product, path: Path, drafts: Drafts) -> None:
         _dataset(product).to_netcdf(drafts.new_raster(path), engine="netcdf4")
 
 
+def _is_zarr_store(folder: Path) -> bool:
+    return any((folder / marker).exists() for marker in ("zarr.json", ".zgroup"))
+
+
 def write_zarr(product: Product, path: Path, drafts: Drafts) -> None:
-    is_store = any((path / marker).exists() for marker in ("zarr.json", ".zgroup"))
-    if path.exists() and not is_store and not (path.is_dir() and not any(path.iterdir())):
-        raise InputError(f"{path} exists and is not a Zarr store, so it will not be replaced")
+    require_own_folder(path, _is_zarr_store, "a Zarr store")
     with writing_errors(path):
         # Zarr reads "::" in a path as a chain of URLs, unless it is handed a store.
         storage = need("zarr.storage", "writing Zarr")

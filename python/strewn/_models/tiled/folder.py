@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from strewn import _archive as archive
-from strewn._base.atomic import replacing
+from strewn._base.atomic import replacing, require_own_folder
 from strewn._base.errors import InputError
 from strewn._base.extras import need
 from strewn._base.progress import Progress
 from strewn._base.version import VERSION as RELEASE
-from strewn._models.base import MODELS, contents_of, save
+from strewn._models.base import MODELS, contents_of
+from strewn._models.saving import save
 
 from .store import file_name, read_tile, stamp
 from .surface import Outline, TiledSurface
@@ -24,8 +25,7 @@ _AT_ONCE = 8  # tiles on their way from a cluster
 
 
 def require_replaceable(path: Path) -> None:
-    if path.exists() and not (path.is_dir() and (not any(path.iterdir()) or _holds_only_tiles(path))):
-        raise InputError(f"{path} exists and is not a saved tiled model, so it will not be replaced")
+    require_own_folder(path, _holds_only_tiles, "a saved tiled model")
 
 
 def _holds_only_tiles(folder: Path) -> bool:

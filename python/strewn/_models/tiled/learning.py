@@ -10,6 +10,7 @@ from strewn._base.checks import column_norms
 from strewn._base.errors import collecting_warnings
 from strewn._base.extras import need
 from strewn._base.types import Floats
+from strewn._fitting.probes import random_signs
 from strewn._models.base import Model
 from strewn._models.smoothing import SmoothingModel
 
@@ -108,7 +109,7 @@ def _factor_inside(fitted: Any, patches: Floats, sites_per_df: float) -> float:
     if not inside.any():
         return 1.0
     # Fitted beside the values, random signs give the trace of the hat matrix there (Hutchinson 1989).
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(inside), _PROBES)) * inside[:, None]
+    signs = random_signs(0, (len(inside), _PROBES)) * inside[:, None]
     roots = np.sqrt(data.weights / data.weights.max())[:, None]
     probed = replace(data, values=np.hstack([data.values, signs / roots]), single=False)
     scores: list[float] = []

@@ -59,6 +59,8 @@ class Tiled(TakesCovariates[TiledSurface]):
     array([0.5])
     """
 
+    _is_saved_as_folder = True
+
     def __init__(self, model: "Model[Any]", *, sites_per_tile: int = 200_000, overlap: float = 0.2) -> None:
         self.model = model
         self.sites_per_tile = sites_per_tile

@@ -15,7 +15,7 @@ from typing import Any
 
 from strewn._base.errors import InputError
 from strewn._base.extras import need
-from strewn._models.base import load_with_notes
+from strewn._models.saving import load_with_notes
 
 _MOST_OPEN_SITES = 1_000_000
 

@@ -91,8 +91,8 @@ class TiledSurface(Surface):
 
     def gradients(self, points: Floats, workers: int) -> Floats:
         """With any covariates at their means."""
-        means = self.data.weights @ self.data.covariates / self.data.weights.sum()
-        return self.answer(Question(_jets, 2, True), np.hstack([points, np.tile(means, (len(points), 1))]), workers)
+        means = np.tile(self.data.covariate_means, (len(points), 1))
+        return self.answer(Question(_jets, 2, True), np.hstack([points, means]), workers)
 
     def answer(self, question: Question, rows: Floats, workers: int) -> Floats:
         """At rows of coordinates and any covariates. One that is not finite gives NaN."""

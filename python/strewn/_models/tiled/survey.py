@@ -4,7 +4,6 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from strewn._base.errors import InputError
 from strewn._base.extras import need
@@ -71,6 +70,8 @@ def _sampled(rows: Floats, share: float) -> Floats:
 
 
 def _extremes(rows: Floats) -> Floats:
+    from scipy.spatial import ConvexHull, QhullError
+
     if not len(rows):
         return rows
     kept = [np.nan_to_num(sign * column, nan=np.inf).argmin() for column in rows.T for sign in (1, -1)]

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from strewn._base.types import Floats, Ints
+from strewn._data.gaps import site_tree
 from strewn._data.observations import bounding_box
 
 from .blend import distances_to, meeting, within
@@ -94,7 +94,7 @@ class Planner:
 
     def __init__(self, cells: Floats, members: list[Floats], bounds: Floats, share: float) -> None:
         self._cells, self._members, self._bounds, self._share = cells, members, bounds, share
-        self._tree, self._usual = cKDTree(np.vstack(members)), np.mean([*map(len, members)])
+        self._tree, self._usual = site_tree(np.vstack(members)), np.mean([*map(len, members)])
 
     def margins(self, tile: int) -> Floats:
         """Below and above along each axis, (2, 2). Each holds its share of sites, unless that lies far off."""

@@ -1,5 +1,6 @@
 """A tiled model as grids, plots and lazy predictions see it."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -34,10 +35,6 @@ class TiledView:
         return self.surface.data
 
     @property
-    def response_shape(self) -> tuple[int, ...]:
-        return () if self.data.single else self.data.values.shape[1:]
-
-    @property
     def measured(self) -> Floats:
         return np.where(self.data.present, self.data.values, np.nan)
 
@@ -50,7 +47,7 @@ class TiledView:
             found = self.surface.answer(question, rows, workers)
         else:
             found = question.term(self.surface.outline, *self.only, rows, workers)
-        return tuple(np.moveaxis(found.reshape(len(rows), question.depth, *self.response_shape), 1, 0))
+        return tuple(np.moveaxis(found.reshape(len(rows), question.depth, *self.data.response_shape), 1, 0))
 
     def snapshot(self) -> "TiledView":
         return replace(self, workers=self.workers or 1)
@@ -59,7 +56,7 @@ class TiledView:
         return replace(self, distance=distance)
 
     def terms(self) -> Terms:
-        bare = replace(self.snapshot(), surface=TiledSurface(self.data, self.surface.outline, []))
+        bare = replace(self.snapshot(), surface=self.surface.with_sources([]))
         return Terms(self.surface.outline.blend.supports, self.surface.sources, partial(_term_of, bare))
 
     def lazy_layers(self, rows: Any, std: bool) -> Any:
@@ -69,7 +66,7 @@ class TiledView:
             return predict_by_block(self, rows, std)
         delayed, array = need("dask", "lazy evaluation").delayed, need("dask.array", "lazy evaluation")
         tree, bare = shared(surface.splits, "splits"), shared(surface.with_sources([]), "outline")
-        blocks, shape = rows.to_delayed().ravel(), (question.depth, *self.response_shape)
+        blocks, shape = rows.to_delayed().ravel(), (question.depth, *self.data.response_shape)
         tagged = [delayed(_tagged)(block, number, tree) for number, block in enumerate(blocks)]
         answers = []
         for cell, some in enumerate(regroup(tagged, 2 + rows.shape[1], len(surface.sources))):
@@ -94,15 +91,9 @@ def _tagged(block: Any, number: int, splits: Splits) -> tuple[Any, Floats]:
 def _answered(
     tagged: Floats, surface: TiledSurface, question: Question, tiles: list[int], *held: bytes
 ) -> tuple[Any, Floats]:
-    sources: Any = dict(zip(tiles, held, strict=True))
-    found = _Some(surface.data, surface.outline, sources).answer(question, tagged[:, 2:], 1)
+    sources: Any = defaultdict(bytes, zip(tiles, held, strict=True))  # only these are asked for
+    found = surface.with_sources(sources).answer(question, tagged[:, 2:], 1)
     return tagged[:, 0], np.column_stack([tagged[:, 1], found.reshape(len(found), np.prod(found.shape[1:]))])
-
-
-class _Some(TiledSurface):
-    """With the bytes of some tiles, by their numbers."""
-
-    is_on_cluster = False
 
 
 def _in_order(rows: Floats, shape: tuple[int, ...]) -> Floats:

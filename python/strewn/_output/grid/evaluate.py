@@ -113,7 +113,7 @@ def _lay_out(grid: Gridded, view: View, shape: Any, spacing: Any, region: Any, r
 
 def _layers(view: View, recipe: Recipe, chunks: Any) -> Any:
     counts = tuple(len(axis) for axis in recipe.axes[::-1])
-    whole = (1 + recipe.std, *counts, *view.response_shape)
+    whole = (1 + recipe.std, *counts, *view.data.response_shape)
     if chunks is None:
         require_memory(
             8 * math.prod(whole),
@@ -151,7 +151,7 @@ def _part_of(axes: list[Floats], slices: tuple[slice, ...]) -> list[Floats]:
 def _evaluate_block(view: View, recipe: Recipe, slices: tuple[slice, ...]) -> Floats:
     axes = _part_of(recipe.axes, slices)
     counts = [len(axis) for axis in axes[::-1]]
-    responses = view.response_shape
+    responses = view.data.response_shape
     layers = np.empty((1 + recipe.std, *counts, *responses))
     # Whole rows, and whole planes, where they fit: each piece is then contiguous.
     sizes = [max(1, BLOCK_NODES // math.prod(counts[axis + 1 :])) for axis in range(len(counts))]

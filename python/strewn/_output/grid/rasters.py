@@ -124,7 +124,7 @@ def _in_order(array: Any, names: tuple[str, ...], columns: tuple[str, ...]) -> l
 def read_covariates(setting: Any, data: Observations, names: tuple[str, ...]) -> list[float | Raster]:
     count, wanted = data.covariates.shape[1], data.labels.covariates
     if setting is None:
-        return (data.weights @ data.covariates / data.weights.sum()).tolist()
+        return data.covariate_means.tolist()
     if isinstance(setting, Mapping):
         if wanted and not set(wanted) <= set(setting):
             raise InputError(f"covariates must have {', '.join(wanted)}, as the fit did, not {list(setting)}")
