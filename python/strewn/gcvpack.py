@@ -62,7 +62,7 @@ _EMPTY = 1  # the info code for no rows or no columns, which f2py cannot pass on
 
 
 class DtpssResult(NamedTuple):
-    """What `dtpss` returns."""
+    """What `dtpss` returns: the original's output arguments, by their names (docs/netlib.md)."""
 
     des: Floats | None
     s: Floats | None
@@ -79,7 +79,7 @@ class DtpssResult(NamedTuple):
 
 
 class DptpssResult(NamedTuple):
-    """What `dptpss` returns."""
+    """What `dptpss` returns: the original's output arguments, by their names (docs/netlib.md)."""
 
     des: Floats | None
     y: Floats | None
@@ -95,14 +95,14 @@ class DptpssResult(NamedTuple):
 
 
 class DpredResult(NamedTuple):
-    """What `dpred` returns."""
+    """What `dpred` returns: the original's output arguments, by their names (docs/netlib.md)."""
 
     pred: Floats | None
     info: int
 
 
 class DsnsmResult(NamedTuple):
-    """What `dsnsm` returns."""
+    """What `dsnsm` returns: the original's output arguments, by their names (docs/netlib.md)."""
 
     y: Floats | None
     nnull: int | None
@@ -118,7 +118,7 @@ class DsnsmResult(NamedTuple):
 
 
 class DgcvResult(NamedTuple):
-    """What `dgcv` returns."""
+    """What `dgcv` returns: the original's output arguments, by their names (docs/netlib.md)."""
 
     y: Floats | None
     adiag: Floats | None

@@ -16,6 +16,13 @@ from ._solvers.profile import Profile as _Profile
 
 __all__ = ["Gaussian", "Matern", "Multiquadric", "Power", "Tension"]
 
+if _typing.TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    _Length: _typing.TypeAlias = ArrayLike | None
+else:
+    _Length = _typing.Any  # a saved file is checked against these annotations, and a kernel checks its own length
+
 
 @_dataclasses.dataclass(frozen=True)
 class Gaussian(_Stationary, tag="gaussian-kernel"):
@@ -28,7 +35,7 @@ class Gaussian(_Stationary, tag="gaussian-kernel"):
     array([[0.607]])
     """
 
-    length: _typing.Any = None
+    length: "_Length" = None
 
     def _profile(self) -> _Profile:
         return _profiles.GAUSSIAN
@@ -45,7 +52,7 @@ class Multiquadric(_Stationary, tag="multiquadric-kernel"):
     array([[-1.414]])
     """
 
-    length: _typing.Any = None
+    length: "_Length" = None
 
     def _profile(self) -> _Profile:
         return _profiles.MULTIQUADRIC
@@ -65,7 +72,7 @@ class Matern(_Stationary, tag="matern-kernel"):
     array([[0.368]])
     """
 
-    length: _typing.Any = None
+    length: "_Length" = None
     smoothness: float = 1.5
 
     def __post_init__(self) -> None:
@@ -93,7 +100,7 @@ class Power(_Stationary, tag="power-kernel"):
     """
 
     exponent: float = 1.0
-    length: _typing.Any = None
+    length: "_Length" = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +123,7 @@ class Tension(_Stationary, tag="tension-kernel"):
     array([[-0.305]])
     """
 
-    length: _typing.Any = None
+    length: "_Length" = None
 
     def _profile(self) -> _Profile:
         return _profiles.tension()

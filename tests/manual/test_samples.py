@@ -70,7 +70,7 @@ def test_examples_draw_their_pictures(script, tmp_path, monkeypatch):
 def public_names():
     for module in strewn, strewn.kernels, strewn.sheppack, strewn.gcvpack:
         for thing in (getattr(module, name) for name in module.__all__):
-            if inspect.isfunction(thing) or hasattr(thing, "fit") or module is strewn.kernels:
+            if inspect.isfunction(thing) or (inspect.isclass(thing) and module in (strewn, strewn.kernels)):
                 yield thing
 
 
@@ -90,7 +90,7 @@ METHODS = {
 def test_docstrings_have_examples_that_run(thing):
     assert inspect.getdoc(thing)
     test = doctest.DocTestParser().get_doctest(thing.__doc__ or "", {}, thing.__name__, None, 0)
-    assert test.examples or thing in METHODS
+    assert test.examples
     assert not doctest.DocTestRunner().run(test).failed
 
 

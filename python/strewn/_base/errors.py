@@ -11,19 +11,59 @@ from .tags import tagged_value
 
 
 class InputError(ValueError):
-    """The data or a setting cannot be used; the message names the cause."""
+    """The data or a setting cannot be used; the message names the cause.
+
+    Examples
+    --------
+    >>> import strewn
+    >>> try:
+    ...     strewn.ThinPlateSpline().fit([[0, 0], [1, 1]], [1, 2, 3])
+    ... except strewn.InputError:
+    ...     print("refused")
+    refused
+    """
 
 
 class TooLargeError(MemoryError):
-    """The job needs more than the memory available, or passes a stated limit."""
+    """The job needs more than the memory available, or passes a stated limit.
+
+    Examples
+    --------
+    >>> import strewn
+    >>> try:
+    ...     strewn.ThinPlateSpline(smoothing=0).fit([0, 1, 2], [0, 1, 4]).grid(10**12)
+    ... except strewn.TooLargeError:
+    ...     print("refused")
+    refused
+    """
 
 
 class SolverError(RuntimeError):
-    """The equations could not be solved to the accuracy promised."""
+    """The equations could not be solved to the accuracy promised.
+
+    Examples
+    --------
+    >>> import numpy as np, strewn
+    >>> X = np.random.default_rng(0).random((200, 2))
+    >>> flat = strewn.KernelSpline(strewn.kernels.Gaussian(length=9), smoothing=0, solver="iterative")
+    >>> try:
+    ...     flat.fit(X, np.random.default_rng(1).random(200))
+    ... except strewn.SolverError:
+    ...     print("refused")
+    refused
+    """
 
 
 class StrewnWarning(UserWarning):
-    """The result is usable but may not be what was wanted; the message gives the remedy."""
+    """The result is usable but may not be what was wanted; the message gives the remedy.
+
+    Examples
+    --------
+    >>> import warnings, strewn
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", strewn.StrewnWarning)  # stop at the first
+    ...     model = strewn.ThinPlateSpline(smoothing=0).fit([0, 1, 2], [0, 1, 4])
+    """
 
 
 @tagged_value("not-fitted-error", lambda error: error.args)

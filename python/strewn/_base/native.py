@@ -70,6 +70,11 @@ def vector_variant() -> str:
     The best that the processor has is chosen at import. Set the environment variable ``STREWN_VECTOR``
     to one of these names to cap the choice.
 
+    Returns
+    -------
+    str
+        One of those three names.
+
     Examples
     --------
     >>> import strewn

@@ -36,6 +36,7 @@ from .scikit_learn import Regressor, not_fitted_error
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pyproj import CRS
+    from typing_extensions import Self
     from xarray import DataArray
 
 NO_CURVE = 'this fit has no GCV curve: only a search, as by smoothing="gcv", leaves one'
@@ -90,11 +91,35 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         return np.array(names, object)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's settings."""
+        """The constructor's settings.
+
+        Returns
+        -------
+        dict
+            Each by its name.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> strewn.ThinPlateSpline(df=9).get_params()["df"]
+        9
+        """
         return {name: self._setting(name) for name in inspect.signature(type(self)).parameters}
 
-    def set_params(self, **settings: Any) -> Any:
-        """Change settings for the next ``fit``, and return the model. ``kernel__length`` is a setting's own."""
+    def set_params(self, **settings: Any) -> "Self":
+        """Change settings for the next ``fit``, and return the model. ``kernel__length`` is a setting's own.
+
+        Returns
+        -------
+        Model
+            The model itself.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> strewn.ThinPlateSpline().set_params(df=9)
+        ThinPlateSpline(df=9)
+        """
         known, changed = self.get_params(), {name: value for name, value in settings.items() if "__" not in name}
         if unknown := {name.partition("__")[0] for name in settings} - known.keys():
             raise InputError(f"{type(self).__name__} has no setting {min(unknown)!r}; it has {', '.join(known)}")
@@ -151,6 +176,13 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         -------
         float
             1 for perfect predictions, and 0 for those no better than the mean.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> round(model.score([[0.5, 0], [0, 0.5]], [1, 1.5]), 6)
+        1.0
         """
         return self._r_squared(self.predict(X), y, sample_weight)
 
@@ -245,15 +277,45 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         return plot_model(self._view(), ax, bool(std), sites, response, lattice, style)
 
     def plot_gcv(self, ax: "Axes | None" = None, *, response: int = 0) -> "Axes":
-        """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes."""
+        """Raise ``InputError``: this model chooses no smoothing, and so has no GCV curve to draw.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> strewn.Shepard().plot_gcv()  # doctest: +IGNORE_EXCEPTION_DETAIL
+        Traceback (most recent call last):
+        InputError: this fit has no GCV curve
+        """
         raise InputError(NO_CURVE)
 
     def summary(self) -> str:
-        """The settings, the data used and what the fit found, as a few lines of text."""
+        """The settings, the data used and what the fit found, as a few lines of text.
+
+        Returns
+        -------
+        str
+            A line for each item, for ``print``.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.summary().splitlines()[0]
+        'ThinPlateSpline(smoothing=0)'
+        """
         return summarise(repr(self), self._summary_rows())
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
-        """Write the fitted model for ``strewn.load``: a versioned ``.npz`` with no pickle, replaced atomically."""
+        """Write the fitted model for ``strewn.load``: a versioned ``.npz`` with no pickle, replaced atomically.
+
+        Examples
+        --------
+        >>> import io, strewn
+        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
+        >>> model.save(file := io.BytesIO())  # or a path
+        >>> strewn.load(file)
+        ThinPlateSpline(smoothing=0)
+        """
         self._save(path, {})
 
     def __repr__(self) -> str:

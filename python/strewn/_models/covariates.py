@@ -61,6 +61,16 @@ class TakesCovariates(Model[AnySurface]):
         -------
         float
             1 for perfect predictions, and 0 for those no better than the mean.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> height = np.random.default_rng(1).random(200)
+        >>> y = X[:, 0] - 2 * height
+        >>> model = strewn.ThinPlateSpline(smoothing=1).fit(X, y, covariates=height)
+        >>> round(model.score(X, y, covariates=height), 6)
+        1.0
         """
         if covariates is None:
             return super().score(X, y, sample_weight)

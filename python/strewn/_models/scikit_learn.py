@@ -4,9 +4,13 @@ import copy
 import functools
 import inspect
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from strewn._base.errors import InputError, NotFittedError
+
+if TYPE_CHECKING:
+    from sklearn.utils.metadata_routing import MetadataRequest
+    from typing_extensions import Self
 
 _ROUTED = ("fit", "predict", "score")
 
@@ -31,8 +35,20 @@ class Regressor:
 
         return Tags("regressor", TargetTags(required=True, multi_output=True), regressor_tags=RegressorTags())
 
-    def get_metadata_routing(self) -> Any:
-        """For scikit-learn's metadata routing: which further arguments each method wants."""
+    def get_metadata_routing(self) -> "MetadataRequest":
+        """For scikit-learn's metadata routing: which further arguments each method wants.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+            A copy.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> strewn.ThinPlateSpline().get_metadata_routing().fit.requests["covariates"]
+        True
+        """
         if "_metadata_request" in self.__dict__:
             return copy.deepcopy(self._metadata_request)
         from sklearn.utils.metadata_routing import MetadataRequest
@@ -43,16 +59,55 @@ class Regressor:
                 getattr(request, method).add_request(param=name, alias=name == "covariates" or None)
         return request
 
-    def set_fit_request(self, **wanted: Any) -> Any:
-        """Ask scikit-learn's routing for arguments of ``fit``, as by ``sample_weight=True``; return the model."""
+    def set_fit_request(self, **wanted: bool | str | None) -> "Self":
+        """Ask scikit-learn's routing for arguments of ``fit``, as by ``sample_weight=True``; return the model.
+
+        Returns
+        -------
+        Model
+            The model itself.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline().set_fit_request(sample_weight=True)
+        >>> model.get_metadata_routing().fit.requests["sample_weight"]
+        True
+        """
         return self._request("fit", wanted)
 
-    def set_predict_request(self, **wanted: Any) -> Any:
-        """As ``set_fit_request``, for ``predict``."""
+    def set_predict_request(self, **wanted: bool | str | None) -> "Self":
+        """As ``set_fit_request``, for ``predict``.
+
+        Returns
+        -------
+        Model
+            The model itself.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline().set_predict_request(return_std=True)
+        >>> model.get_metadata_routing().predict.requests["return_std"]
+        True
+        """
         return self._request("predict", wanted)
 
-    def set_score_request(self, **wanted: Any) -> Any:
-        """As ``set_fit_request``, for ``score``."""
+    def set_score_request(self, **wanted: bool | str | None) -> "Self":
+        """As ``set_fit_request``, for ``score``.
+
+        Returns
+        -------
+        Model
+            The model itself.
+
+        Examples
+        --------
+        >>> import strewn
+        >>> model = strewn.ThinPlateSpline().set_score_request(sample_weight=True)
+        >>> model.get_metadata_routing().score.requests["sample_weight"]
+        True
+        """
         return self._request("score", wanted)
 
     def _metadata(self, method: str) -> list[str]:

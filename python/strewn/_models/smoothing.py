@@ -137,6 +137,19 @@ class SmoothingModel(Model[Fitted]):
         """Draw the GCV score against the degrees of freedom, mark the choice, and return the Matplotlib axes.
 
         Where there are several smoothings, the curve is that of scaling them all by one factor.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those drawn on.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> strewn.ThinPlateSpline().fit(X, y).plot_gcv().get_xlabel()
+        'degrees of freedom'
         """
         need("matplotlib", "plotting")
         surface, workers = self._fit, count_workers(self.workers)

@@ -115,6 +115,14 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         -------
         AnovaSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> table, y = {"a": X[:, 0], "b": X[:, 1]}, 2 * X[:, 0] - X[:, 1]
+        >>> strewn.AnovaSpline("a + b").fit(table, y).fitted_.shape
+        (200,)
         """
         name = one_of(self.family, "family", FAMILIES)
         if FAMILIES[name].reweights and (self.robust is not None or self._transform_name is not None):
@@ -197,6 +205,21 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
         """The mean response for each row of the table X; with ``return_std``, its standard errors too.
 
         A lone value stands for a whole column. A row with a missing entry gives NaN.
+
+        Returns
+        -------
+        values : ndarray (m,) or (m, k)
+            On the scale of y, not of the link.
+        errors : ndarray, only with ``return_std``
+            Their standard errors.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> table, y = {"a": X[:, 0], "b": X[:, 1]}, 2 * X[:, 0] - X[:, 1]
+        >>> strewn.AnovaSpline("a + b").fit(table, y).predict({"a": [0.5, 1], "b": 0.5}).round(3)
+        array([0.5, 1.5])
         """
         return self._predict(self._points(X), bool(return_std))
 
@@ -207,6 +230,21 @@ class AnovaSpline(TreatedModel[AnovaSurface]):
 
         The keys are "(intercept)" and the formula's terms, and the values add up to the prediction on the scale
         of the link. X needs every column of the formula, though a term depends only on its own.
+
+        Returns
+        -------
+        shares : dict of ndarray
+            By term.
+        errors : dict of ndarray, only with ``return_std``
+            Their standard errors.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> table, y = {"a": X[:, 0], "b": X[:, 1]}, 2 * X[:, 0] - X[:, 1]
+        >>> list(strewn.AnovaSpline("a + b").fit(table, y).components(table))
+        ['(intercept)', 'a', 'b']
         """
         rows, surface = self._points(X), self._fit
         values, errors = {}, {}

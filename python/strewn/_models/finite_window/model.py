@@ -112,6 +112,15 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         -------
         FiniteWindowSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.FiniteWindowSpline().fit(X, y)
+        >>> round(model.sigma_, 2)  # the noise
+        0.02
         """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
@@ -143,7 +152,21 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
         return self._fit.by_response(lambda surface: surface.basis.window.vertices.copy())
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw contours, as for any model; by default only inside the window."""
+        """Draw contours, as for any model; by default only inside the window.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those drawn on.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> strewn.FiniteWindowSpline().fit(X, y).plot().get_xlabel()
+        'x'
+        """
         response = whole_number(options.get("response", 0), "response", 0, len(self._fit.rss) - 1)
         return super().plot(ax, **{"mask": self._fit.holding(response)[0].basis.window.vertices, **options})
 

@@ -84,6 +84,14 @@ class Histospline(SmoothingModel[ArealSurface]):
         -------
         Histospline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        >>> regions = [square + corner for corner in square]
+        >>> strewn.Histospline(smoothing=0).fit(regions, [1, 2, 5, 3]).fitted_.round(6)
+        array([1., 2., 5., 3.])
         """
         request, workers = read_request(self.smoothing, self.df), count_workers(self.workers)
         _, found, rows = self._observe(X, y, sample_weight)
@@ -108,6 +116,21 @@ class Histospline(SmoothingModel[ArealSurface]):
 
         The result is (m,) or (m, k); with ``return_std``, its standard errors too. A point with a NaN, or a missing
         polygon, gives NaN.
+
+        Returns
+        -------
+        values : ndarray (m,) or (m, k)
+            At each point, or over each polygon.
+        errors : ndarray, only with ``return_std``
+            Their standard errors.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        >>> regions = [square + corner for corner in square]
+        >>> strewn.Histospline(smoothing=0).fit(regions, [1, 2, 5, 3]).predict([2 * square]).round(3)
+        array([2.75])
         """
         surface = self._fit
         if (outlines := _outlines_in(in_crs(X, surface.data.labels.crs))) is None:

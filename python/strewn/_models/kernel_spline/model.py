@@ -119,6 +119,15 @@ class KernelSpline(CovariateModel[GeneralSurface]):
         -------
         KernelSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.KernelSpline(strewn.kernels.Matern(length=0.8)).fit(X, y)
+        >>> round(model.sigma_, 2)  # the noise
+        0.02
         """
         data = observe(X, y, sample_weight, self.missing, covariates)
         if true_or_false(self.sphere, "sphere"):

@@ -137,6 +137,15 @@ class NaturalNeighborSpline(CovariateModel[NaturalSurface]):
         -------
         NaturalNeighborSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.NaturalNeighborSpline().fit(X, y)
+        >>> round(model.sigma_, 2)  # the noise
+        0.02
         """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self

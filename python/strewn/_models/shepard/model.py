@@ -164,6 +164,14 @@ class Shepard(Model[ShepardSurface]):
         -------
         Shepard
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> model = strewn.Shepard().fit(X, y := np.sin(9 * X[:, 0]))
+        >>> np.allclose(model.predict(X), y)
+        True
         """
         self._fit_to(observe(X, y, sample_weight, self.missing))
         return self

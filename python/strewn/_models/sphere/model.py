@@ -118,6 +118,13 @@ class SphericalSpline(GlobeModel[SphereSurface], CovariateModel[SphereSurface]):
         -------
         SphericalSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+        >>> round(strewn.SphericalSpline(df=40).fit(X, np.sin(np.radians(X[:, 1]))).df_)
+        40
         """
         data = observe(X, y, sample_weight, self.missing, covariates)
         self._fit_to(on_globe(GlobeObservations, data, type(self).__name__))

@@ -70,6 +70,15 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         -------
         SphericalVectorSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+        >>> wind = np.column_stack([np.cos(np.radians(X[:, 1])), np.zeros(150)])  # a solid rotation
+        >>> model = strewn.SphericalVectorSpline(smoothing=0).fit(X, wind)
+        >>> model.predict([[0, 60]])[:, 0].round(2)  # eastward
+        array([0.5])
         """
         if one_of(self.missing, "missing", ("raise", "drop")) == "drop":  # a vector needs both its components
             y = as_columns(y, "y")
@@ -89,11 +98,41 @@ class SphericalVectorSpline(GlobeModel[WindSurface]):
         return fit_accurately(fit_with, order, data.pooled, 0 if wanted.given is None else float(wanted.given.min()), 1)
 
     def vorticity(self, X: "Data") -> Floats:
-        """ΔΨ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""
+        """ΔΨ at the places X, (m,), on the unit sphere: divide by the radius for physical units.
+
+        Returns
+        -------
+        ndarray (m,)
+            Positive for anticlockwise turning, seen from outside.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+        >>> wind = np.column_stack([np.cos(np.radians(X[:, 1])), np.zeros(150)])  # a solid rotation
+        >>> model = strewn.SphericalVectorSpline(smoothing=0).fit(X, wind)
+        >>> model.vorticity([[0, 30], [0, -30]]).round(1)
+        array([ 1., -1.])
+        """
         return self._laplacian(0, X)
 
     def divergence(self, X: "Data") -> Floats:
-        """ΔΦ at the places X, (m,), on the unit sphere: divide by the radius for physical units."""
+        """ΔΦ at the places X, (m,), on the unit sphere: divide by the radius for physical units.
+
+        Returns
+        -------
+        ndarray (m,)
+            Positive where the flow spreads out.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).uniform([-180, -80], [180, 80], (150, 2))
+        >>> wind = np.column_stack([np.cos(np.radians(X[:, 1])), np.zeros(150)])  # a solid rotation
+        >>> model = strewn.SphericalVectorSpline(smoothing=0).fit(X, wind)
+        >>> abs(model.divergence([[0, 30]])).round(1)
+        array([0.])
+        """
         return self._laplacian(1, X)
 
     def _laplacian(self, part: int, X: Any) -> Floats:

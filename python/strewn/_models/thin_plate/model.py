@@ -121,6 +121,15 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         -------
         ThinPlateSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.ThinPlateSpline().fit(X, y)
+        >>> round(model.sigma_, 2)  # the noise
+        0.02
         """
         self._fit_to(observe(X, y, sample_weight, self.missing, covariates))
         return self
@@ -163,6 +172,19 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         """The second derivatives at the points X: (m, d, d), or (m, d, d, k).
 
         They are continuous if 2·order − d > 2. Otherwise they exist only away from the sites, and are NaN at one.
+
+        Returns
+        -------
+        ndarray (m, d, d) or (m, d, d, k)
+            Symmetric in the two axes of coordinates.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> model = strewn.ThinPlateSpline(order=3, smoothing=1).fit(X, X[:, 0] * X[:, 1])
+        >>> model.hessian([[0.4, 0.5]])[:, 0, 1].round(6)
+        array([1.])
         """
         points, surface = self._points(X), self._fit
         hessians = self._evaluate(surface.hessians, points, derivative=2)

@@ -92,6 +92,15 @@ class Tiled(TakesCovariates[TiledSurface]):
         -------
         Tiled
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.Tiled(strewn.ThinPlateSpline(), sites_per_tile=100).fit(X, y)
+        >>> len(model.tiles_)
+        2
         """
         need("dask.dataframe", "a tiled fit")
         model = _tileable(self.model, covariates)
@@ -106,7 +115,23 @@ class Tiled(TakesCovariates[TiledSurface]):
     def interval(
         self, X: "Data", level: float = 0.95, noise: bool = True, *, covariates: "Data | None" = None
     ) -> "tuple[Floats, Floats]":
-        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface."""
+        """(low, high) at the points X, for a new measurement of weight 1; without ``noise``, for the surface.
+
+        Returns
+        -------
+        low, high : ndarray (m,) or (m, k)
+            The blend of the tiles' ends.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.Tiled(strewn.ThinPlateSpline(), sites_per_tile=100).fit(X, y)
+        >>> low, high = model.interval([[0.4, 0.5]])
+        >>> (high - low).round(1)
+        array([0.1])
+        """
         if not isinstance(self.model, SmoothingModel):
             raise InputError("this model has no intervals; the smoothing splines do")
         question = Question(partial(_interval, real_number(level, "level", below=1), noise), 2)
@@ -114,7 +139,20 @@ class Tiled(TakesCovariates[TiledSurface]):
         return self._per_response(ends[:, 0]), self._per_response(ends[:, 1])
 
     def save(self, path: str | os.PathLike[str]) -> None:  # type: ignore[override]
-        """Write a folder of ordinary model files and a manifest, replaced atomically, for ``strewn.load``."""
+        """Write a folder of ordinary model files and a manifest, replaced atomically, for ``strewn.load``.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> model = strewn.Tiled(strewn.ThinPlateSpline(), sites_per_tile=100).fit(X, y)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(folder)
+        ...     strewn.load(folder).predict([[0.4, 0.5]]).round(1)
+        array([0.5])
+        """
         self._save(path, {})
 
     def __getstate__(self) -> dict[str, Any]:

@@ -125,6 +125,14 @@ class AutoSpline(KernelSpline):
         -------
         AutoSpline
             The model itself, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> round(strewn.AutoSpline().fit(X, y).sigma_, 2)  # the noise
+        0.02
         """
         super().fit(X, y, sample_weight, covariates=covariates)
         return self
@@ -163,7 +171,21 @@ class AutoSpline(KernelSpline):
         return self._fit.by_response(lambda surface: surface.basis.null_space)
 
     def plot_variogram(self, ax: "Axes | None" = None, *, response: int = 0) -> "Axes":
-        """Draw the data's variogram by direction, with the kernel's as lines, and return the Matplotlib axes."""
+        """Draw the data's variogram by direction, with the kernel's as lines, and return the Matplotlib axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those drawn on.
+
+        Examples
+        --------
+        >>> import numpy as np, strewn
+        >>> X = np.random.default_rng(0).random((200, 2))
+        >>> y = np.sin(4 * X[:, 0]) * X[:, 1] + np.random.default_rng(1).normal(0, 0.02, 200)
+        >>> strewn.AutoSpline().fit(X, y).plot_variogram().get_ylabel()
+        'semivariance'
+        """
         need("matplotlib", "plotting")
         chosen = whole_number(response, "response", 0, len(self._fit.rss) - 1)
         return plot_variograms(
