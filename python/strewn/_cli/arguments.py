@@ -144,7 +144,8 @@ def _add_fitting(parser: argparse.ArgumentParser, *, several: bool = False) -> A
     smoothing = _typed(
         lambda text: text.lower() if text.lower() in CRITERIA else float(text), f"{', '.join(CRITERIA)} or a number"
     )
-    amount("--smoothing", type=smoothing, help=f"{', '.join(CRITERIA)}, or a number; 0 interpolates (default gcv)")
+    rules = f"{', '.join(CRITERIA)}, or a number; 0 interpolates (default gcv, but gml for --method auto)"
+    amount("--smoothing", type=smoothing, help=rules)
     amount("--df", type=float, help="the degrees of freedom wanted")
     scale = _typed(lambda text: text if text == "range" else [*map(float, text.split(","))], "range, or lengths")
     group.add_argument("--scale", type=scale, help="range, or a length for each axis, if their units differ")
