@@ -68,3 +68,21 @@ subroutine variance_patches(n, nb, d, m, g, bins, patches, count, pairs, family,
     if (status /= 0) return
   end do
 end subroutine variance_patches
+
+!> The leading corner of `part` becomes those rows and columns of `whole`, which count from 0.
+subroutine variance_submatrix(n, m, room, whole, kept, part)
+  use strewn_kinds, only: wp
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, m, room
+  integer, intent(in) :: n, m, room, kept(m)
+  real(wp), intent(in) :: whole(n, n)
+  real(wp), intent(inout) :: part(room, room)
+  integer :: i, j
+
+  do j = 1, m
+    do i = 1, m
+      part(i, j) = whole(kept(i) + 1, kept(j) + 1)
+    end do
+  end do
+end subroutine variance_submatrix

@@ -35,7 +35,10 @@ def test_the_guided_search_with_one_probe(monkeypatch, layout, rule, scanned):
 
 
 @pytest.mark.parametrize("detail", [0, 0.15])
-def test_light_smoothings_are_scanned_only_if_the_residuals_have_a_pattern(monkeypatch, detail):
+@pytest.mark.parametrize("usual", [SITES, 50], ids=["usual sample", "a share of the sites"])
+def test_light_smoothings_are_scanned_only_if_the_residuals_have_a_pattern(monkeypatch, detail, usual):
+    monkeypatch.setattr(trials, "_USUALLY_SAMPLED", usual)
+    monkeypatch.setattr(trials, "_LEAST_SHARE", 0.5)
     monkeypatch.setattr(solver, "MOST_SITES_UNGUIDED", 0)
     sites, values = survey(LAYOUTS[0], 0.05)
     values += detail * np.sin(70 * sites[:, 0]) * np.sin(70 * sites[:, 1])

@@ -10,7 +10,10 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from strewn._base import symmetric
+from strewn._base.native import core
 from strewn._base.types import Floats, Ints
+
+_ENTRIES_COPIED = 1 << 19
 
 
 def product(a: Floats, b: Floats) -> Floats:
@@ -21,6 +24,15 @@ def product(a: Floats, b: Floats) -> Floats:
     return blas.dgemm(1, first, second, trans_a=turn_first, trans_b=turn_second).T
 
 
+def _combined(matrix: Floats, rows: Ints, series: Floats) -> Floats:
+    """series' matrix[rows], a few rows at a time: fresh memory for a copy of them all costs more than the product."""
+    total, step = np.zeros((matrix.shape[1], series.shape[1]), order="F"), max(_ENTRIES_COPIED // matrix.shape[1], 64)
+    for first in range(0, len(rows), step):
+        some = slice(first, first + step)
+        total = blas.dgemm(1, matrix[rows[some]].T, series[some].T, 1, total, trans_b=True, overwrite_c=True)
+    return total.T
+
+
 class Quadratic(NamedTuple):
     """f'Gf, for one smoothing."""
 
@@ -28,9 +40,10 @@ class Quadratic(NamedTuple):
 
     def narrowed(self, kept: Ints, dropped: Ints, series: Floats) -> "Quadratic":
         """To the features kept, followed by polynomials of which each dropped one is a series."""
-        crossed, m = product(series.T, self.matrix[dropped]), len(kept)
+        crossed, m = _combined(self.matrix, dropped, series), len(kept)
         matrix = np.empty((m + len(crossed),) * 2)
-        matrix[:m, :m] = self.matrix[kept].take(kept, axis=1) if m < 500 else self.matrix[np.ix_(kept, kept)]
+        if m:
+            core.variance_submatrix(self.matrix.T, kept, matrix.T)
         matrix[m:, :m], matrix[m:, m:] = crossed[:, kept], product(crossed[:, dropped], series)
         matrix[:m, m:] = matrix[m:, :m].T
         return Quadratic(matrix)
@@ -52,7 +65,7 @@ class Spectral(NamedTuple):
     smoothing: Floats  # (k,)
 
     def narrowed(self, kept: Ints, dropped: Ints, series: Floats) -> "Spectral":
-        return self._replace(matrix=np.vstack([self.matrix[kept], product(series.T, self.matrix[dropped])]))
+        return self._replace(matrix=np.vstack([self.matrix[kept], _combined(self.matrix, dropped, series)]))
 
     def at(self, features: Floats) -> Floats:
         linear, m = product(features, self.matrix), len(self.scales)

@@ -20,8 +20,11 @@ from .variance import CoarseModel
 
 KEPT_SOLUTIONS = 4
 _MOST_SITES_SCANNED = 20_000
-_MOST_SAMPLED, _RUN, _NEIGHBOURS = 8000, 500, 9  # sites in which to look for a pattern
-_PATTERN = 2.0  # standard errors; a false alarm costs only time
+_USUALLY_SAMPLED, _RUN, _NEIGHBOURS = 8000, 500, 9  # sites in which to look for a pattern
+_LEAST_SHARE = 0.1  # of the sites, that are sampled
+# In standard errors, for the usual sample. A false alarm costs only time, but among very many sites much of it. So a
+# larger sample spends half its gain on a higher bar, and half on seeing fainter patterns.
+_PATTERN = 2.0
 _STEP_TO_A_LEAST, _STEP_TO_A_ROOT = 0.4, 0.15  # in decades: about the error of a guess
 _BIAS_OF_A_LEAST = 2.0  # the preconditioner smooths more than the spline does, and so guesses too lightly
 
@@ -60,7 +63,8 @@ class Trials:
 
     def leave_a_pattern(self, guesses: Floats) -> bool:
         """Whether near sites have like residuals at a response's own guess. Finer detail may then be hidden in them."""
-        return any(self._guesses[each][1][j] > _PATTERN for j, each in enumerate(guesses.tolist()))
+        bar = _PATTERN * max(len(self._neighbours) / _USUALLY_SAMPLED, 1) ** 0.25
+        return any(self._guesses[each][1][j] > bar for j, each in enumerate(guesses.tolist()))
 
     def _likeness(self, residuals: Floats) -> Floats:
         """The correlation with the nearest site's, or with the sum of several if that is more, in standard errors."""
@@ -72,7 +76,8 @@ class Trials:
     def _neighbours(self) -> Ints:
         """Each of a sample of the sites, and then its nearest. A few runs of the operator's order are compact."""
         points = self.sites.points
-        rows = np.flatnonzero(np.arange(len(points)) // _RUN % -(-len(points) // _MOST_SAMPLED) == 0)
+        every = min(math.ceil(len(points) / _USUALLY_SAMPLED), round(1 / _LEAST_SHARE))
+        rows = np.flatnonzero(np.arange(len(points)) // _RUN % every == 0)
         sample, count = points[rows], min(_NEIGHBOURS, len(rows))
         tree = site_tree(sample)
         found = map_ranges(lambda part: tree.query(sample[part], count)[1], len(rows), 2 * _RUN, self.sites.workers)
