@@ -149,11 +149,11 @@ contains
     real(wp), intent(in) :: scalings(most_terms, 4, 0:last_translation), matrices(most_terms, most_terms, 3)
     real(wp), intent(in) :: above(terms(1), 4, k, starts(1):*), moments(terms(2), 4, k, starts(2):*)
     real(wp), intent(inout) :: locals(terms(2), 4, k, starts(2):*)
-    real(wp) :: logarithms(-3:3, -3:3), factor
+    real(wp) :: logarithms(-3:3, -3:3), mixes(4, -3:3, -3:3)
     complex(wp) :: d
     integer :: sources(-2:3, -2:3), box, child, source, q, j, x, y, dx, dy, used
 
-    factor = 2*width**2
+    mixes = 2*width**2*reshape([((1, -1, dx, -dy, dx=-3, 3), dy=-3, 3)], shape(mixes))
     logarithms = reshape([((log(width*sqrt(real(max(dx**2 + dy**2, 1), wp))), dx=-3, 3), dy=-3, 3)], [7, 7])
     do box = first, last
       if (boxes(box_crowded, box) == 0) cycle
@@ -169,8 +169,12 @@ contains
             dy = q/2 - y
             if (source == 0 .or. max(abs(dx), abs(dy)) < 2) cycle
             do j = 1, k
-              used = min(terms(2), 4 + 4*count(capacities(:, across(dx, dy)) < loads(j, source)))
-              call add_translated(used, used, terms(2), terms(2), factor*[1, -1, dx, -dy], &
+              used = terms(2)
+              do while (used > 4)
+                if (capacities(used/4 - 1, across(dx, dy)) < loads(j, source)) exit
+                used = used - 4
+              end do
+              call add_translated(used, used, terms(2), terms(2), mixes(:, dx, dy), &
                                   scalings(:, :, across(dx, dy)), matrices(:, :, across_matrix), logarithms(dx, dy), &
                                   moments(:, :, j, source), locals(:, :, j, child))
             end do

@@ -179,30 +179,26 @@ contains
     integer, intent(in) :: n, k, m
     real(wp), intent(in) :: kernel(n, m), coefficients(n, k)
     real(wp), intent(out) :: sums(k, m)
-    real(wp) :: even(4, 4), odd(4, 4)
+    real(wp) :: lanes(8, 4), four(4)
     integer :: points(4), p, q, j, row, lane
 
     ! Four points at a time hide the latency of the additions.
     do p = 1, m, 4
       points = min([p, p + 1, p + 2, p + 3], m)
       do j = 1, k
-        do q = 1, 4
-          even(:, q) = kernel(1:4, points(q))*coefficients(1:4, j)*mod(n/4, 2)
-        end do
-        odd = 0
+        lanes = 0
         do row = mod(n, 8), n - 8, 8
           !GCC$ unroll 4
           do q = 1, 4
             !$omp simd
-            do lane = 1, 4
-              even(lane, q) = even(lane, q) + kernel(row + lane, points(q))*coefficients(row + lane, j)
-              odd(lane, q) = odd(lane, q) + kernel(row + 4 + lane, points(q))*coefficients(row + 4 + lane, j)
+            do lane = 1, 8
+              lanes(lane, q) = lanes(lane, q) + kernel(row + lane, points(q))*coefficients(row + lane, j)
             end do
           end do
         end do
-        even = even + odd
         do q = 1, 4
-          sums(j, points(q)) = (even(1, q) + even(3, q)) + (even(2, q) + even(4, q))
+          four = (lanes(1:4, q) + lanes(5:8, q)) + kernel(1:4, points(q))*coefficients(1:4, j)*mod(n/4, 2)
+          sums(j, points(q)) = (four(1) + four(3)) + (four(2) + four(4))
         end do
       end do
     end do

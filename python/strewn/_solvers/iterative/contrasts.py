@@ -33,7 +33,7 @@ def contrasts(hierarchy: Hierarchy, workers: int, neighbours: int | None = None)
         entries[part, 0] = 1 / np.sqrt(variances + hierarchy.nuggets[rows])
         entries[part, 1:] = -entries[part, :1] * weights[:, 0]
 
-    map_ranges(work, len(later), 256, workers)
+    map_ranges(work, len(later), min(max(len(later) // 4, 64), 256), workers)
     # Each block adds a whole vector to a product, so they are few.
     size = max(len(later) // 8 + 1, _ROWS_A_TASK)
     return map_ranges(
