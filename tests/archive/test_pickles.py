@@ -17,6 +17,7 @@ RECORDED = json.loads((FOLDER / "answers.json").read_text())
 
 
 def old(name):
+    pytest.importorskip("numpy._core", reason="NumPy reads the pickles of NumPy 2 only from 1.26.1")
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 

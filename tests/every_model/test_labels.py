@@ -14,6 +14,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import reloaded, scattered
+from scipy.sparse import csr_array
 
 X, Y = scattered(60, noise=0.1)
 P = 0.2 + 0.6 * scattered(10, seed=1)[0]
@@ -137,3 +138,14 @@ def test_limits_in_the_order_of_total_bounds_are_told(sites):
     with pytest.warns(strewn.StrewnWarning, match=r"total_bounds.*\(x_min, x_max, y_min, y_max\)") as caught:
         strewn.ThinPlateSpline().fit(sites, Y).grid(9, region=gpd.points_from_xy(*sites.T).total_bounds)
     assert len(caught) == 1
+
+
+def test_a_sparse_array_is_refused_without_a_search_for_dates():
+    class Unsliceable(csr_array):
+        """As all are in SciPy 1.12."""
+
+        def __array__(self, *arguments, **options):
+            raise NotImplementedError
+
+    with pytest.raises(strewn.InputError, match="X is sparse"):
+        strewn.ThinPlateSpline().fit(Unsliceable(np.eye(5, 2)), np.arange(5))

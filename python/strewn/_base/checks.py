@@ -19,11 +19,15 @@ class NotNumbersError(InputError, TypeError):
     """An array holds something other than numbers."""
 
 
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "toarray") and hasattr(value, "nnz")
+
+
 def as_floats(value: Any, name: str) -> Floats:
     """Any array-like as C-ordered float64, by position, with NaN where masked. May share the caller's memory."""
     if value is None:
         raise InputError(f"{name} is required, but it is None")
-    if hasattr(value, "toarray") and hasattr(value, "nnz"):
+    if is_sparse(value):
         raise NotNumbersError(f"{name} is sparse; pass a dense array, such as {name}.toarray()")
     try:
         if isinstance(value, list | tuple) and any(isinstance(part, np.ma.MaskedArray) for part in value):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import NotNumbersError, as_floats
+from .checks import NotNumbersError, as_floats, is_sparse
 from .types import Bools, Floats
 
 _EPOCH, _DAY = np.datetime64("1970-01-01", "us"), np.timedelta64(1, "D")
@@ -17,7 +17,7 @@ def with_dates_as_days(value: Any, name: str) -> tuple[Floats, Bools | None]:
     try:
         return as_floats(value, name), None
     except NotNumbersError:
-        if (found := _convert(value, name)) is None:
+        if is_sparse(value) or (found := _convert(value, name)) is None:
             raise
         return found
 
