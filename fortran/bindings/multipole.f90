@@ -74,8 +74,8 @@ subroutine multipole_downward(k, nb, first, last, starts, terms, everywhere, box
 end subroutine multipole_downward
 
 !> `rows` is k for values, and 2k for gradients.
-subroutine multipole_sums(n, k, m, rows, nb, levels, boxes, centres, width, sites, coefficients, starts, terms, &
-                          offsets, locals, root_moments, points, sums, status)
+subroutine multipole_sums(n, k, m, rows, nb, levels, boxes, centres, width, sites, starts, terms, offsets, locals, &
+                          coefficients, root_moments, points, sums, status)
   use strewn_kinds, only: wp, i8
   use strewn_multipole_sums, only: layout_of, sums_at_points
   implicit none
@@ -93,23 +93,37 @@ subroutine multipole_sums(n, k, m, rows, nb, levels, boxes, centres, width, site
                       layout_of(starts, terms, offsets), locals, root_moments, points, sums, status)
 end subroutine multipole_sums
 
-subroutine multipole_site_sums(n, k, m, nb, levels, boxes, centres, width, sites, coefficients, starts, terms, &
-                               offsets, locals, leaves, kernels, sums, status)
+subroutine multipole_near_sums(n, k, m, nb, leaves, boxes, coefficients, kernels, sums, status)
+  use strewn_kinds, only: wp
+  use strewn_multipole_sums, only: near_sums_at_sites
+  implicit none
+  !f2py threadsafe
+  !f2py intent(hide) :: n, k, m, nb
+  integer, intent(in) :: n, k, m, nb
+  integer, intent(in) :: leaves(m), boxes(14, nb)
+  real(wp), intent(in) :: coefficients(n, k), kernels(*)
+  real(wp), intent(inout) :: sums(k, n)
+  integer, intent(out) :: status
+
+  call near_sums_at_sites(n, k, leaves, boxes, coefficients, kernels, sums, status)
+end subroutine multipole_near_sums
+
+subroutine multipole_add_far_sums(n, k, m, nb, levels, boxes, centres, width, sites, starts, terms, offsets, locals, &
+                                  leaves, sums)
   use strewn_kinds, only: wp, i8
-  use strewn_multipole_sums, only: layout_of, sums_at_sites
+  use strewn_multipole_sums, only: layout_of, add_far_sums_at_sites
   implicit none
   !f2py threadsafe
   !f2py intent(hide) :: n, k, m, nb, levels
   integer, intent(in) :: n, k, m, nb, levels
   integer, intent(in) :: boxes(14, nb), starts(levels), terms(levels), leaves(m)
   integer(i8), intent(in) :: offsets(levels)
-  real(wp), intent(in) :: centres(2, nb), width, sites(2, n), coefficients(n, k), locals(*), kernels(*)
+  real(wp), intent(in) :: centres(2, nb), width, sites(2, n), locals(*)
   real(wp), intent(inout) :: sums(k, n)
-  integer, intent(out) :: status
 
-  call sums_at_sites(n, k, leaves, boxes, centres, width, sites, coefficients, layout_of(starts, terms, offsets), &
-                     locals, kernels, sums, status)
-end subroutine multipole_site_sums
+  call add_far_sums_at_sites(n, k, leaves, boxes, centres, width, sites, layout_of(starts, terms, offsets), locals, &
+                             sums)
+end subroutine multipole_add_far_sums
 
 subroutine multipole_near_counts(m, nb, leaves, boxes, counts)
   use strewn_multipole_sums, only: near_count

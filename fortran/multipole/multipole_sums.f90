@@ -8,7 +8,7 @@ module strewn_multipole_sums
   use strewn_status, only: status_ok, status_no_memory
   implicit none
   private
-  public :: layout_of, sums_at_points, sums_at_sites, near_count, store_near_kernel
+  public :: layout_of, sums_at_points, near_sums_at_sites, add_far_sums_at_sites, near_count, store_near_kernel
 
   integer, parameter :: batch = 64 !! points at a time
 
@@ -75,12 +75,10 @@ contains
     end do
   end subroutine sums_at_points
 
-  !> The values at the sites of some leaves, whose near kernels have been stored one after another.
-  subroutine sums_at_sites(n, k, leaves, boxes, centres, width, sites, coefficients, layout, locals, kernels, sums, &
-                           status)
+  !> The near field at the sites of some leaves, whose near kernels have been stored one after another.
+  subroutine near_sums_at_sites(n, k, leaves, boxes, coefficients, kernels, sums, status)
     integer, intent(in) :: n, k, leaves(:), boxes(box_rows, *)
-    type(series_layout), intent(in) :: layout
-    real(wp), intent(in) :: centres(2, *), width, sites(2, n), coefficients(n, k), locals(*), kernels(*)
+    real(wp), intent(in) :: coefficients(n, k), kernels(*)
     real(wp), intent(inout) :: sums(k, n)
     integer, intent(out) :: status
     real(wp), allocatable :: near(:)
@@ -97,10 +95,23 @@ contains
       if (status /= status_ok) return
       call list_coefficients(n, k, listed, boxes, leaves(i), coefficients, near)
       call near_products(listed, k, held, kernels(passed + 1), near, sums(1, first))
-      call add_far_field(k, 1, held, leaves(i), boxes, centres, width, layout, locals, sites(1, first), sums(1, first))
       passed = passed + int(listed, i8)*held
     end do
-  end subroutine sums_at_sites
+  end subroutine near_sums_at_sites
+
+  subroutine add_far_sums_at_sites(n, k, leaves, boxes, centres, width, sites, layout, locals, sums)
+    integer, intent(in) :: n, k, leaves(:), boxes(box_rows, *)
+    type(series_layout), intent(in) :: layout
+    real(wp), intent(in) :: centres(2, *), width, sites(2, n), locals(*)
+    real(wp), intent(inout) :: sums(k, n)
+    integer :: i, first, held
+
+    do i = 1, size(leaves)
+      first = boxes(box_first, leaves(i))
+      held = boxes(box_last, leaves(i)) - first + 1
+      call add_far_field(k, 1, held, leaves(i), boxes, centres, width, layout, locals, sites(1, first), sums(1, first))
+    end do
+  end subroutine add_far_sums_at_sites
 
   subroutine store_near_kernel(leaves, boxes, sites, kernels, status)
     integer, intent(in) :: leaves(:), boxes(box_rows, *)

@@ -49,79 +49,113 @@ contains
     real(wp), intent(in) :: logarithm !! added to the matrix at (1, 1) and (2, 1), and taken from it at (1, 2)
     real(wp), intent(in) :: pair(terms_in, 4)
     real(wp), intent(inout) :: total(terms_out, 4)
-    real(wp) :: scaled(most_terms, 4), head(4, 2), even(4, 4), odd(4, 4), re, im
-    integer :: t, row, lane, part
+    real(wp) :: scaled(most_terms, 4)
+    integer :: row
 
-    do row = 0, used - 4, 4
-      !$omp simd private(re, im)
-      do t = row + 1, row + 4
-        scaled(t, 1) = mix(1)*(pair(t, 1)*scalings(t, 1) - pair(t, 2)*scalings(t, 2))
-        scaled(t, 2) = mix(1)*(pair(t, 1)*scalings(t, 2) + pair(t, 2)*scalings(t, 1))
-        re = mix(2)*pair(t, 3) + mix(3)*pair(t, 1) - mix(4)*pair(t, 2)
-        im = mix(2)*pair(t, 4) + mix(3)*pair(t, 2) + mix(4)*pair(t, 1)
-        scaled(t, 3) = re*scalings(t, 1) - im*scalings(t, 2)
-        scaled(t, 4) = re*scalings(t, 2) + im*scalings(t, 1)
+    do row = 0, used - 8, 8
+      call mix_and_scale(8, row, terms_in, mix, scalings, pair, scaled)
+    end do
+    if (mod(used, 8) > 0) call mix_and_scale(4, used - 4, terms_in, mix, scalings, pair, scaled)
+    do row = 0, made - 8, 8
+      call add_rows(8, row, used, terms_out, scalings, matrix, logarithm, scaled, total)
+    end do
+    if (mod(made, 8) > 0) call add_rows(4, made - 4, used, terms_out, scalings, matrix, logarithm, scaled, total)
+  end subroutine add_translated
+
+  !> `lanes` is 8 or 4, and a constant once inlined, so that each call is one vector of that width.
+  pure subroutine mix_and_scale(lanes, row, terms, mix, scalings, pair, scaled)
+    integer, value :: lanes, row, terms
+    real(wp), intent(in) :: mix(4), scalings(most_terms, 4), pair(terms, 4)
+    real(wp), intent(inout) :: scaled(most_terms, 4)
+    real(wp) :: re, im
+    integer :: lane, t
+
+    !$omp simd private(re, im, t)
+    do lane = 1, lanes
+      t = row + lane
+      scaled(t, 1) = mix(1)*(pair(t, 1)*scalings(t, 1) - pair(t, 2)*scalings(t, 2))
+      scaled(t, 2) = mix(1)*(pair(t, 1)*scalings(t, 2) + pair(t, 2)*scalings(t, 1))
+      re = mix(2)*pair(t, 3) + mix(3)*pair(t, 1) - mix(4)*pair(t, 2)
+      im = mix(2)*pair(t, 4) + mix(3)*pair(t, 2) + mix(4)*pair(t, 1)
+      scaled(t, 3) = re*scalings(t, 1) - im*scalings(t, 2)
+      scaled(t, 4) = re*scalings(t, 2) + im*scalings(t, 1)
+    end do
+  end subroutine mix_and_scale
+
+  !> Odd and even columns are summed apart, so that no multiply-add waits for the last.
+  pure subroutine add_rows(lanes, row, used, terms, scalings, matrix, logarithm, scaled, total)
+    integer, value :: lanes, row, used, terms
+    real(wp), intent(in) :: scalings(most_terms, 4), matrix(most_terms, most_terms), logarithm, scaled(most_terms, 4)
+    real(wp), intent(inout) :: total(terms, 4)
+    real(wp), parameter :: logged(most_terms, 2) = & ! the sign of the logarithm in the matrix's first two columns
+                           reshape([1, 1, spread(0, 1, most_terms - 2), -1], [most_terms, 2], pad=[0])
+    real(wp) :: even(8, 4), odd(8, 4), re, im
+    integer :: t, lane, part
+
+    !GCC$ unroll 4
+    do part = 1, 4
+      !$omp simd
+      do lane = 1, lanes
+        even(lane, part) = (matrix(row + lane, 1) + logarithm*logged(row + lane, 1))*scaled(1, part)
+        odd(lane, part) = (matrix(row + lane, 2) + logarithm*logged(row + lane, 2))*scaled(2, part)
       end do
     end do
-    do row = 0, made - 4, 4
-      head(:, 1) = matrix(row + 1:row + 4, 1)
-      head(:, 2) = matrix(row + 1:row + 4, 2)
-      if (row == 0) then
-        head(:, 1) = head(:, 1) + logarithm*[1, 1, 0, 0]
-        head(:, 2) = head(:, 2) - logarithm*[1, 0, 0, 0]
-      end if
+    do t = 3, used, 2
       !GCC$ unroll 4
       do part = 1, 4
         !$omp simd
-        do lane = 1, 4
-          even(lane, part) = head(lane, 1)*scaled(1, part)
-          odd(lane, part) = head(lane, 2)*scaled(2, part)
-        end do
-      end do
-      do t = 3, used, 2
-        !GCC$ unroll 4
-        do part = 1, 4
-          !$omp simd
-          do lane = 1, 4
-            even(lane, part) = even(lane, part) + matrix(row + lane, t)*scaled(t, part)
-            odd(lane, part) = odd(lane, part) + matrix(row + lane, t + 1)*scaled(t + 1, part)
-          end do
-        end do
-      end do
-      do part = 1, 3, 2
-        !$omp simd private(re, im, t)
-        do lane = 1, 4
-          t = row + lane
-          re = even(lane, part) + odd(lane, part)
-          im = even(lane, part + 1) + odd(lane, part + 1)
-          total(t, part) = total(t, part) + re*scalings(t, 3) - im*scalings(t, 4)
-          total(t, part + 1) = total(t, part + 1) + re*scalings(t, 4) + im*scalings(t, 3)
+        do lane = 1, lanes
+          even(lane, part) = even(lane, part) + matrix(row + lane, t)*scaled(t, part)
+          odd(lane, part) = odd(lane, part) + matrix(row + lane, t + 1)*scaled(t + 1, part)
         end do
       end do
     end do
-  end subroutine add_translated
+    !GCC$ unroll 2
+    do part = 1, 3, 2
+      !$omp simd private(re, im, t)
+      do lane = 1, lanes
+        t = row + lane
+        re = even(lane, part) + odd(lane, part)
+        im = even(lane, part + 1) + odd(lane, part + 1)
+        total(t, part) = total(t, part) + re*scalings(t, 3) - im*scalings(t, 4)
+        total(t, part + 1) = total(t, part + 1) + re*scalings(t, 4) + im*scalings(t, 3)
+      end do
+    end do
+  end subroutine add_rows
 
+  !> By Horner's rule, for a vector of points at a time.
   pure subroutine add_local_values(m, k, terms, points, centre, width, locals, sums)
     integer, intent(in) :: m, k, terms
     real(wp), intent(in) :: points(2, m), centre(2), width, locals(terms, 4, k)
     real(wp), intent(inout) :: sums(k, m)
-    real(wp) :: re(most_terms), im(most_terms), u(2), lanes(4)
-    integer :: p, j, row, lane, t
+    real(wp), dimension(8) :: x, y, phi_re, phi_im, chi_re, chi_im, values
+    real(wp) :: held
+    integer :: done, taken, j, t, lane
 
-    do p = 1, m
-      u = (points(:, p) - centre)*(1/width)
-      call powers(terms, u, re, im)
+    do done = 0, m - 1, 8
+      taken = min(8, m - done)
+      do lane = 1, 8
+        x(lane) = (points(1, done + min(lane, taken)) - centre(1))*(1/width)
+        y(lane) = (points(2, done + min(lane, taken)) - centre(2))*(1/width)
+      end do
       do j = 1, k
-        lanes = 0
-        do row = terms - 4, 0, -4
-          !$omp simd private(t)
-          do lane = 1, 4
-            t = row + lane
-            lanes(lane) = lanes(lane) + (re(t)*(u(1)*locals(t, 1, j) + u(2)*locals(t, 2, j) + locals(t, 3, j)) &
-                                         - im(t)*(u(1)*locals(t, 2, j) - u(2)*locals(t, 1, j) + locals(t, 4, j)))
+        phi_re = 0
+        phi_im = 0
+        chi_re = 0
+        chi_im = 0
+        do t = terms, 1, -1
+          !$omp simd private(held)
+          do lane = 1, 8
+            held = (locals(t, 1, j) + phi_re(lane)*x(lane)) - phi_im(lane)*y(lane)
+            phi_im(lane) = (locals(t, 2, j) + phi_re(lane)*y(lane)) + phi_im(lane)*x(lane)
+            phi_re(lane) = held
+            held = (locals(t, 3, j) + chi_re(lane)*x(lane)) - chi_im(lane)*y(lane)
+            chi_im(lane) = (locals(t, 4, j) + chi_re(lane)*y(lane)) + chi_im(lane)*x(lane)
+            chi_re(lane) = held
           end do
         end do
-        sums(j, p) = sums(j, p) + ((lanes(4) + lanes(3)) + (lanes(2) + lanes(1)))
+        values = x*phi_re + y*phi_im + chi_re
+        sums(j, done + 1:done + taken) = sums(j, done + 1:done + taken) + values(:taken)
       end do
     end do
   end subroutine add_local_values

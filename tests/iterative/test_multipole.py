@@ -5,6 +5,7 @@ import pytest
 from iterative.layouts import LAYOUTS, uniform
 from samples import scattered
 from strewn import ThinPlateSpline
+from strewn._bases import multipole
 from strewn._bases import thin_plate_sums as sums
 from strewn._bases.multipole import Expansion, KernelMatrix
 from strewn._data.quadtree import Quadtree
@@ -56,7 +57,9 @@ def test_every_vector_variant_agrees_with_numpy(vector_variant):
         assert np.abs(found - direct(tree.sites, coefficients, points, derivative)[0]).max() < 1e-12
 
 
-def test_a_product_is_the_same_however_much_of_the_kernel_is_stored():
+@pytest.mark.parametrize("series_a_task", [0, np.inf], ids=["large tree", "small tree"])
+def test_a_product_is_the_same_however_much_of_the_kernel_is_stored(series_a_task, monkeypatch):
+    monkeypatch.setattr(multipole, "_MOST_SERIES_A_TASK", series_a_task)
     random = np.random.default_rng(2)
     tree = Quadtree(uniform(6000, random), 400)
     coefficients, tolerance = random.standard_normal((2, 6000)), np.full(2, 1e-10)

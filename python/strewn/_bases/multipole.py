@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ KERNEL_CONSTANT = 1 / (16 * np.pi)  # of r² log r²
 
 _BOXES_A_TASK = 256
 _PAIRS_A_TASK = 1 << 19
+_MOST_SERIES_A_TASK = 6000  # up to here, one thread makes them in about the time that another sums the near field
 _CROWD_OF_AN_OPERATOR = 400  # stored near fields are cheap to apply, so they are large
 _MOST_STORED_BYTES = 2.5e9
 _TERMS_OF_A_SLOPE = 40  # differentiating a series multiplies its error by up to its length
@@ -62,16 +64,20 @@ class Expansion:
     def at(self, points: Floats) -> Floats:
         """The sums at finite points (m, 2): (m, k), or (m, 2, k) for gradients. Threads may share the work."""
         sums = np.empty((len(points), *[2] * self._derivative, len(self._coefficients)))
-        status = core.multipole_sums(*self.arrays, self._root_moments, points.T, sums.reshape(len(points), -1).T)
-        check(status, "the multipole sum")
+        given = *self._arrays, self._coefficients.T, self._root_moments
+        check(core.multipole_sums(*given, points.T, sums.reshape(len(points), -1).T), "the multipole sum")
         return sums
 
+    def add_far_field(self, leaves: Ints, sums: Floats) -> None:
+        """To ``sums`` (k, n), at the sites of some leaves."""
+        core.multipole_add_far_sums(*self._arrays, leaves, sums)
+
     @property
-    def arrays(self) -> tuple[object, ...]:
+    def _arrays(self) -> tuple[object, ...]:
         """As the compiled routines take them."""
         tree = self._tree
         layout = (tree.starts[:-1], self._terms, self._offsets[:-1])
-        return tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, self._coefficients.T, *layout, self._locals
+        return tree.boxes.T, tree.centres.T, tree.width, tree.sites.T, *layout, self._locals
 
     def _gather(self, workers: int) -> Floats:
         tree, moments = self._tree, np.empty(self._offsets[-1])
@@ -136,15 +142,28 @@ class KernelMatrix:
 
     def times(self, coefficients: Floats, tolerance: Floats) -> Floats:
         """(k, n) to (k, n), within the tolerance of each row."""
-        arrays = Expansion(self._tree, coefficients, tolerance, self._workers, everywhere=False).arrays
-        sums = np.empty(coefficients.shape, order="F")
+        tree, sums = self._tree, np.empty(coefficients.shape, order="F")
+        scaled = np.ascontiguousarray(KERNEL_CONSTANT * coefficients)
 
-        def work(part: slice) -> None:
+        def near(part: slice) -> None:
             start, stop = self._offsets[part.start], self._offsets[part.stop]
             kernels = self._stored[start:] if stop <= len(self._stored) else self._fill(part, np.empty(stop - start))
-            check(core.multipole_site_sums(*arrays, self._leaves[part], kernels, sums), "the multipole sum")
+            status = core.multipole_near_sums(self._leaves[part], tree.boxes.T, scaled.T, kernels, sums)
+            check(status, "the multipole sum")
 
-        map_tasks(work, self._parts, self._workers)
+        expand = partial(Expansion, tree, coefficients, tolerance, everywhere=False)
+        if len(coefficients) * len(tree.boxes) <= _MOST_SERIES_A_TASK:
+            # The levels of a small tree are too short to share out, so the series are one task among the near ones.
+            tasks: list[partial[Any]] = [partial(expand, 1), *(partial(near, part) for part in self._parts)]
+            map_tasks(lambda task: task(), tasks, self._workers)[0].add_far_field(self._leaves, sums)
+        else:
+            expansion = expand(self._workers)
+
+            def whole(part: slice) -> None:
+                near(part)
+                expansion.add_far_field(self._leaves[part], sums)
+
+            map_tasks(whole, self._parts, self._workers)
         return np.ascontiguousarray(sums)
 
 
