@@ -1,6 +1,6 @@
 """Turn each module strewn_*_loops into one copy a vector level, behind a module of the same name.
 
-copy      the source with its module renamed, to be compiled for one level
+copy      the source with its module renamed and its vector_lanes set, to be compiled for one level
 dispatch  a module with a procedure pointer for each name in the source's "public ::" lines
 selector  module strewn_vector_level, which aims all those pointers at one level
 """
@@ -10,6 +10,7 @@ import re
 from pathlib import Path
 
 LOOP_MODULE = re.compile(r"\bstrewn_\w+_loops\b")
+LANES = {"v1": 2, "v3": 4, "v4": 8}  # the doubles in a register
 
 
 def module_name(source: str) -> str:
@@ -17,7 +18,8 @@ def module_name(source: str) -> str:
 
 
 def copy(sources: list[str], levels: list[str]) -> list[str]:
-    return [LOOP_MODULE.sub(rf"\g<0>_{levels[0]}", sources[0])]
+    renamed = LOOP_MODULE.sub(rf"\g<0>_{levels[0]}", sources[0])
+    return [re.sub(r"(?<=:: vector_lanes = )\d+", str(LANES[levels[0]]), renamed)]
 
 
 def dispatch(sources: list[str], levels: list[str]) -> list[str]:

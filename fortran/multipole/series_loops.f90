@@ -11,6 +11,8 @@ module strewn_series_loops
   public :: add_moments, add_translated, add_local_values, add_local_gradients, near_kernel, near_products
 
   integer, parameter :: most_terms = 40
+  integer, parameter :: vector_lanes = 2 !! set for each vector level by generate/vector_variants.py
+  integer, parameter :: strip = max(4, vector_lanes) !! terms translated at a time; more would spill registers
 
 contains
 
@@ -52,17 +54,20 @@ contains
     real(wp) :: scaled(most_terms, 4)
     integer :: row
 
-    do row = 0, used - 8, 8
-      call mix_and_scale(8, row, terms_in, mix, scalings, pair, scaled)
+    ! Testing the constant drops the tails where there can be none, and only then are the calls inlined.
+    do row = 0, used - strip, strip
+      call mix_and_scale(strip, row, terms_in, mix, scalings, pair, scaled)
     end do
-    if (mod(used, 8) > 0) call mix_and_scale(4, used - 4, terms_in, mix, scalings, pair, scaled)
-    do row = 0, made - 8, 8
-      call add_rows(8, row, used, terms_out, scalings, matrix, logarithm, scaled, total)
+    if (strip > 4 .and. mod(used, strip) > 0) call mix_and_scale(4, used - 4, terms_in, mix, scalings, pair, scaled)
+    do row = 0, made - strip, strip
+      call add_rows(strip, row, used, terms_out, scalings, matrix, logarithm, scaled, total)
     end do
-    if (mod(made, 8) > 0) call add_rows(4, made - 4, used, terms_out, scalings, matrix, logarithm, scaled, total)
+    if (strip > 4 .and. mod(made, strip) > 0) then
+      call add_rows(4, made - 4, used, terms_out, scalings, matrix, logarithm, scaled, total)
+    end if
   end subroutine add_translated
 
-  !> `lanes` is 8 or 4, and a constant once inlined, so that each call is one vector of that width.
+  !> `lanes` is a strip or 4, and a constant once inlined, so that each call is one vector of that width.
   pure subroutine mix_and_scale(lanes, row, terms, mix, scalings, pair, scaled)
     integer, value :: lanes, row, terms
     real(wp), intent(in) :: mix(4), scalings(most_terms, 4), pair(terms, 4)
@@ -89,7 +94,7 @@ contains
     real(wp), intent(inout) :: total(terms, 4)
     real(wp), parameter :: logged(most_terms, 2) = & ! the sign of the logarithm in the matrix's first two columns
                            reshape([1, 1, spread(0, 1, most_terms - 2), -1], [most_terms, 2], pad=[0])
-    real(wp) :: even(8, 4), odd(8, 4), re, im
+    real(wp) :: even(strip, 4), odd(strip, 4), re, im
     integer :: t, lane, part
 
     !GCC$ unroll 4
