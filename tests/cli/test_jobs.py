@@ -228,6 +228,30 @@ def test_a_failed_run_leaves_outputs_and_sidecars_whole(run, monkeypatch):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("first", "line", "cause"),
+    [
+        ("-o a.csv --contours o.shp --crs EPSG:32633", "-o o.asc --crs EPSG:32632", "which o.shp needs"),
+        ("-o a.csv --contours o_std.shp --crs EPSG:32633", "-o o.asc --std --crs EPSG:32632", "which o_std.shp needs"),
+        ("-o o.asc --crs EPSG:32633", "-o a.csv --contours o.shp --crs EPSG:32632", "which o.asc needs"),
+        ("-o o.asc --crs EPSG:32633", "-o a.csv --contours o.shp", "which o.asc needs"),
+        ("-o o_std.asc", "-o o.asc --std --like o_std.asc", "o_std.asc is an input"),
+    ],
+)
+def test_the_further_files_of_an_output_spoil_no_other(run, first, line, cause):
+    assert run(f"grid slope.csv --spacing 10 {first}").status == 0
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    refused = run(f"grid slope.csv {line}")
+    assert refused.status == 1 and cause in refused.err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_grid_and_a_shapefile_share_a_system_that_suits_both(run):
+    for code, contours in (32633, "--contours o.shp"), (32633, ""), (32632, "--contours o.shp"):
+        assert run(f"grid slope.csv --spacing 10 -o o.asc --crs EPSG:{code} {contours}").status == 0
+        assert gpd.read_file("o.shp").crs.to_epsg() == code
+
+
 def test_help_has_examples_and_does_not_load_scipy():
     command = [sys.executable, "-X", "importtime", "-m", "strewn", "grid", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,13 +43,14 @@ def report_table(
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[str | None]) -> None:
     """Refuse now what would fail, or destroy an input, after a long fit."""
-    for place, output in enumerate(outputs):
+    named = Counter(output.resolve() for output in outputs)
+    for output in outputs:
         folder = output.resolve().parent
         if not folder.is_dir():
             raise InputError(f"{output} cannot be written: there is no folder {folder}")
         if not os.access(folder, os.W_OK):
             raise InputError(f"{output} cannot be written: the folder is read-only")
-        if output.resolve() in [earlier.resolve() for earlier in outputs[:place]]:
+        if named[output.resolve()] > 1:
             raise InputError(f"{output} is named for two outputs")
         if output.exists() and any(path and os.path.exists(path) and output.samefile(path) for path in inputs):
             raise InputError(f"{output} is an input, and would be overwritten; choose another name")

@@ -25,6 +25,7 @@ from strewn._output.grid.masks import read_mask
 from .files import check_outputs
 from .formats import Drafts, Format, Product, format_for
 from .formats.contours import contour_format, write_contours
+from .formats.projections import check_projections
 from .mask_files import read_mask_option
 from .measurements import Measurements, read_measurements
 from .methods import new_model
@@ -51,7 +52,8 @@ def _run(options: argparse.Namespace) -> None:
     _check_options(options, form)
     model, rasters = new_model(options.method, options, strict=True), open_covariates(options.covariate)
     inputs = [*options.files, options.mask, options.like, *(raster.path for raster in rasters.values())]
-    check_outputs([path for path in (output, picture, saved, contours) if path], inputs)
+    others = [path for path in (picture, saved, contours) if path]
+    check_outputs([output, *others], inputs)
     like, mask = _open_like(options), read_mask_option(options.mask)
 
     if options.tiles:
@@ -65,6 +67,9 @@ def _run(options: argparse.Namespace) -> None:
     crs = data.systems.target
     nodes = _nodes(options, like or _first_in(rasters, crs, options), data)
     _check_request(options, form, data)
+    outputs = form.files(output, data.responses, options.std) + others  # each layer may have a file
+    check_outputs(outputs, inputs)
+    check_projections(outputs, crs)
     if options.tiles and not isinstance(mask, str | float | None):  # one piece does not show the extent
         data = data._replace(sites=extent_of(whole))
     _check_lattice(options, data, nodes, mask)

@@ -15,10 +15,10 @@ from strewn._output.grid.masks import Placed
 
 from .files import about
 from .report import say
-from .systems import could_be_degrees
 from .tables import Reading, choose_columns, open_table, read_columns
 from .tables.binary import GEOJSON, VECTORS, identify
 from .tables.libraries import read_layer
+from .tables.places import could_be_degrees
 from .tables.sources import read_bytes
 
 

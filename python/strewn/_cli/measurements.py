@@ -96,9 +96,8 @@ def assign_roles(table: Table, options: argparse.Namespace, covariates: list[str
 def read_measurements(options: argparse.Namespace, rasters: dict[str, RasterFile], implied: Any = None) -> Measurements:
     """``rasters`` are the covariates'. By default the fit is in the ``implied`` system, or else in theirs."""
     with about(options.file):
-        return measurements_in(read_table(options.file, reading_of(options)), options.file, options, rasters, implied)[
-            0
-        ]
+        table = read_table(options.file, reading_of(options))
+        return measurements_in(table, options.file, options, rasters, implied)[0]
 
 
 def measurements_in(

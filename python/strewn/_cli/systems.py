@@ -10,6 +10,7 @@ from strewn._output.grid.crs import read_crs, same_crs, transformer
 
 from .tables import Table
 from .tables.names import are_longitude_latitude, are_x_and_y
+from .tables.places import could_be_degrees
 
 
 class Systems(NamedTuple):
@@ -28,10 +29,6 @@ class Systems(NamedTuple):
             return sites
         moved = np.column_stack([*transformer(self.source, self.target).transform(*sites.T[:2]), sites[:, 2:]])
         return np.where(np.isinf(moved), np.nan, moved)
-
-
-def could_be_degrees(sites: Floats) -> bool:
-    return not (np.abs(sites[:, :2]) > [360, 90]).any()
 
 
 def put_x_first(table: Table, chosen: list[int]) -> None:

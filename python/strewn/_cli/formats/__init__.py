@@ -9,7 +9,8 @@ from strewn._base.extras import need
 
 from .binary import write_geotiff, write_netcdf, write_zarr
 from .grid_file import Drafts, Product
-from .text import esri_text, write_csv, write_esri_ascii, write_rows
+from .projections import esri_text
+from .text import esri_files, write_csv, write_esri_ascii, write_rows
 
 __all__ = ["FORMATS", "Drafts", "Format", "Product", "format_for", "write_rows"]
 
@@ -21,6 +22,7 @@ class Format(NamedTuple):
     raster: bool = False  # holds two dimensions only
     streams: bool = False  # can take a lazy grid
     check_crs: Callable[[Any], object] = lambda crs: None  # raises if it cannot hold one
+    files: Callable[[Path, list[str], bool], list[Path]] = lambda path, responses, std: [path]
 
 
 _NETCDF = Format("NetCDF", write_netcdf, ("xarray", "netCDF4"), streams=True)
@@ -30,7 +32,7 @@ FORMATS = {
     ".nc4": _NETCDF,
     ".tif": _GEOTIFF,
     ".tiff": _GEOTIFF,
-    ".asc": Format("ESRI ASCII", write_esri_ascii, raster=True, check_crs=esri_text),
+    ".asc": Format("ESRI ASCII", write_esri_ascii, raster=True, check_crs=esri_text, files=esri_files),
     ".csv": Format("CSV", write_csv),
     ".zarr": Format("Zarr", write_zarr, ("zarr", "xarray"), streams=True),
 }

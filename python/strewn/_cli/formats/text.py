@@ -5,15 +5,14 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
-from strewn._base.errors import InputError
-from strewn._base.extras import need
 from strewn._base.types import Floats
 
 from .grid_file import Drafts, Product
+from .projections import esri_text
 
 ROWS_AT_ONCE = 1 << 16
 
@@ -55,20 +54,13 @@ def write_csv(product: Product, path: Path, drafts: Drafts) -> None:
         drafts.notes.append("CSV has no place for the coordinate reference system")
 
 
-def esri_text(crs: Any) -> str:
-    try:
-        return crs.to_wkt("WKT1_ESRI")
-    except need("pyproj.exceptions", "a coordinate reference system").CRSError:
-        raise InputError(f"ESRI ASCII cannot record the system {crs.name}; write .tif or .nc") from None
-
-
-def _stems(product: Product, stem: str) -> list[str]:
+def esri_files(path: Path, responses: list[str], std: bool) -> list[Path]:
     """One for each band."""
-    names = [re.sub(r"[^\w.-]+", "_", name)[:100] for name in product.data.responses]
+    names = [re.sub(r"[^\w.-]+", "_", name)[:100] for name in responses]
     if len({name.casefold() for name in names}) < len(names) or any(name.endswith("_std") for name in names):
         names = [str(number + 1) for number in range(len(names))]
-    stems = [f"{stem}_{name}" for name in names] if len(names) > 1 else [stem]
-    return [each + suffix for suffix in ("", "_std")[: len(product.stack)] for each in stems]
+    stems = [f"{path.stem}_{name}" for name in names] if len(names) > 1 else [path.stem]
+    return [path.with_stem(each + suffix) for suffix in ("", "_std")[: 1 + std] for each in stems]
 
 
 def write_esri_ascii(product: Product, path: Path, drafts: Drafts) -> None:
@@ -81,8 +73,9 @@ def write_esri_ascii(product: Product, path: Path, drafts: Drafts) -> None:
     else:
         header |= {"dx": dx, "dy": dy}
         drafts.notes.append("the cells are not square, which GDAL and QGIS read but ArcGIS does not; see --spacing")
-    for (_, layer), stem in zip(product.bands, _stems(product, path.stem), strict=True):
-        nodata, target = _unused_code(layer), path.with_stem(stem)
+    targets = esri_files(path, product.data.responses, len(product.stack) > 1)
+    for (_, layer), target in zip(product.bands, targets, strict=True):
+        nodata = _unused_code(layer)
         with open(drafts.new_raster(target), "w", encoding="ascii", newline="") as file:
             file.writelines(f"{key} {value!r}\n" for key, value in {**header, "NODATA_value": nodata}.items())
             for row in layer[::-1]:

@@ -15,6 +15,7 @@ from strewn._base.types import Floats
 from strewn._output.grid import read_crs
 
 from .binary import GEOJSON, LIDAR, PARQUET, library_errors
+from .places import could_be_degrees
 from .typed import Typed
 
 _LIDAR_COLUMNS = "z", "intensity", "classification", "return_number", "gps_time", "red", "green", "blue"
@@ -79,7 +80,7 @@ def read_vector_points(path: str, raw: bytes, kind: str, layer: str | None) -> T
     if (np.abs(places[:, 2]) > 0).any():
         columns.append(("geometry_z" if "z" in map(str.lower, description["fields"]) else "z", places[:, 2]))
     crs = read_crs(description["crs"])
-    if kind == GEOJSON and crs and crs.is_geographic and (np.abs(places[:, :2]) > [360, 90]).any():
+    if kind == GEOJSON and crs and crs.is_geographic and not could_be_degrees(places):
         crs = None  # only the format's default, and plainly not this file's
     return Typed(kind.removeprefix("a "), columns, places[:, :2], crs and crs.to_2d())
 

@@ -3,6 +3,10 @@
 import math
 import re
 
+import numpy as np
+
+from strewn._base.types import Floats
+
 MARKED_MINUTES = re.compile(r"[°º˚].*\d")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SECONDS = rf"(?: ?['m:] ?|[ -]){_PART} ?(?:\"|''|s)?"
@@ -13,6 +17,10 @@ _SYMBOLS = str.maketrans("º˚′’‘´″”“−–", "°°''''\"\"\"--")
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _POINT = re.compile(rf"(?:srid=(\d+);)?point ?[zm]{{0,2}} ?\( ?{_NUMBER} +{_NUMBER}(?: [^()]*)?\)", re.IGNORECASE)
 _LONGEST = 200
+
+
+def could_be_degrees(sites: Floats) -> bool:
+    return not (np.abs(sites[:, :2]) > [360, 90]).any()
 
 
 def read_angle(text: str) -> tuple[float, str]:
