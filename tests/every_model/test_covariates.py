@@ -151,3 +151,32 @@ def test_other_nodes_sample_a_raster_linearly_and_in_its_own_system():
         model.grid(covariates=projected)
     with pytest.raises(strewn.InputError, match="raster lies outside"):
         model.grid(region=[0, 1, 0, 1], covariates=projected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "attributes", "code"),
+    [
+        ("int16", {"_FillValue": np.nan, "nodata": None}, None),
+        ("uint8", {"nodata": -9999}, None),
+        ("int16", {"nodata": 200.5}, None),
+        ("int16", {"missing_value": "-9999"}, -9999),
+        ("float32", {"nodata": -1.797e308}, None),
+        ("float32", {"_FillValue": -3.4e38}, -3.4e38),
+        ("float32", {"_FillValue": -1, "missing_value": np.array([-2, -3])}, -3),
+    ],
+)
+def test_no_data_codes_of_any_type_blank_only_their_own_cells(kind, attributes, code):
+    dem = xr.full_like(DEM, 200, kind).assign_attrs(attributes)
+    dem[2, 3] = code or 200
+    blank = strewn.ThinPlateSpline(smoothing=1).fit(X, Y, covariates=Z).grid(covariates=dem).isnull()
+    assert np.argwhere(blank.values).tolist() == ([[2, 3]] if code else [])
+
+
+@pytest.mark.parametrize("in_tiles", [False, True])
+def test_the_gradient_under_a_transform_is_the_slope_of_the_grid(in_tiles):
+    model = strewn.ThinPlateSpline(smoothing=1e-3, transform="log")
+    model = strewn.Tiled(model, sites_per_tile=50) if in_tiles else model
+    model.fit(X, np.exp(NOISY + Z / 500), np.where(Z > 1000, 10, 1), covariates=Z)
+    for x in 0.2, 0.5, 0.8:
+        (low, right), (above, _) = model.grid(2, region=(x, x + 1e-7, x, x + 1e-7)).values
+        assert_allclose(model.gradient([[x, x]])[0], [(right - low) / 1e-7, (above - low) / 1e-7], rtol=1e-3)

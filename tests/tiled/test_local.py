@@ -178,6 +178,7 @@ def test_a_warning_is_given_once_and_names_a_tile():
         (tiled(), (X, Y, 0), "no rows"),
         (tiled(), (X[:0], Y[:0]), "no rows"),
         (tiled(), (X[:, [0, 0]], Y), "on a line"),
+        (tiled(), (pd.DataFrame({"x": Y, "t": pd.date_range("2020", periods=len(Y))}), Y), "column 1 holds dates"),
     ],
 )
 def test_refusals_name_the_cause(model, data, cause):

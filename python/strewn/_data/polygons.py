@@ -207,6 +207,11 @@ def widened_hull(points: Floats, margin: float) -> Region:
     return _join([_distinct(corners[corner] + margin * outward)])
 
 
+def even_spacing(points: Floats) -> float:
+    """That of as many points on a square lattice over their hull."""
+    return float(np.sqrt(widened_hull(points, 0.0).area / len(points)))
+
+
 def _cross(first: Floats, second: Floats) -> Floats:
     return first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]
 

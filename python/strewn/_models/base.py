@@ -155,6 +155,8 @@ class Model(Tagged, Regressor, Generic[Fitted]):
     def gradient(self, X: "Data") -> Floats:
         """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k).
 
+        Under a transform they depend on any covariates, which are then held at their means, as in ``grid``.
+
         Returns
         -------
         ndarray (m, d) or (m, d, k)
@@ -167,7 +169,7 @@ class Model(Tagged, Regressor, Generic[Fitted]):
         >>> model.gradient([[0.5, 0.5]])
         array([[2., 3.]])
         """
-        return self._evaluate(self._fit.gradients, self._points(X), derivative=1)
+        return self._slopes(self._at_mean_covariates(self._points(X)))
 
     def score(self, X: "Data", y: "Data", sample_weight: "Data | None" = None) -> float:
         """R², averaged over the responses.
@@ -449,6 +451,15 @@ class Model(Tagged, Regressor, Generic[Fitted]):
     def _predict(self, rows: Floats, std: bool) -> Any:
         values = self._evaluate(self._fit.values, rows)
         return (values, self._evaluate(self._fit.std, rows)) if std else values
+
+    def _slopes(self, rows: Floats) -> Floats:
+        """``gradient``, at rows of coordinates followed by any covariates."""
+        points = np.ascontiguousarray(rows[:, : self.n_features_in_])
+        return self._evaluate(self._fit.gradients, points, derivative=1)
+
+    def _at_mean_covariates(self, points: Floats) -> Floats:
+        data = self._fit.data
+        return np.hstack([points, np.tile(data.covariate_means, (len(points), 1))]) if data.covariates.size else points
 
     def _points(self, X: Any) -> Floats:
         """Query points as the surface takes them."""

@@ -113,6 +113,8 @@ class CovariateModel(TakesCovariates[Fitted], TreatedModel[Fitted]):
             The probability that the interval holds the truth.
         noise : bool
             Whether that is a new measurement, or the surface beneath it.
+        covariates : array or table (m, c), optional
+            Their values at the points, for a model fitted with them.
 
         Returns
         -------

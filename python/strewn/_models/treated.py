@@ -9,7 +9,7 @@ from strewn._base.caching import reusing
 from strewn._base.checks import one_of
 from strewn._base.errors import InputError
 from strewn._base.threads import count_workers
-from strewn._base.types import Bools, Data, Floats
+from strewn._base.types import Bools, Floats
 from strewn._data.observations import Observations
 from strewn._data.treatment import Transform, Transforms
 from strewn._fitting import transforms
@@ -55,24 +55,6 @@ class TreatedModel(SmoothingModel[Fitted]):
             return super().loo_residuals_
         values, residuals = self._fit.data.values, self._fit.left_out_residuals(count_workers(self.workers))
         return self._by_row(self._restored(values) - self._restored(values - residuals))
-
-    def gradient(self, X: "Data") -> Floats:
-        """The first derivatives at the points X, in the user's units: (m, d), or (m, d, k).
-
-        Returns
-        -------
-        ndarray (m, d) or (m, d, k)
-            The slope along each axis.
-
-        Examples
-        --------
-        >>> import strewn
-        >>> model = strewn.ThinPlateSpline(smoothing=0).fit([[0, 0], [1, 0], [0, 1], [1, 1]], [0, 2, 3, 5])
-        >>> model.gradient([[0.5, 0.5]])
-        array([[2., 3.]])
-        """
-        slopes = super().gradient(X)
-        return slopes if self._transform is None else slopes * self._chain(X)[0][:, None]
 
     def _fits_responses_singly(self) -> bool:
         return self.robust is not None or self._transform_name == "box-cox"
@@ -134,12 +116,14 @@ class TreatedModel(SmoothingModel[Fitted]):
     def _restored(self, values: Floats) -> Floats:
         return values if self._transform is None else self._transform.back(values)
 
-    def _chain(self, X: Any) -> tuple[Floats, Floats]:
-        """The transform's two derivatives at the surface, with any covariates at their means."""
-        points, covariates = self._points(X), self._fit.data.covariates
-        rows = np.hstack([points, np.tile(covariates.mean(axis=0), (len(points), 1))])
+    def _chain(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The transform's two derivatives at the surface."""
         assert self._transform is not None
         return self._transform.slopes(super()._predict(rows, False))
+
+    def _slopes(self, rows: Floats) -> Floats:
+        slopes = super()._slopes(rows)
+        return slopes if self._transform is None else slopes * self._chain(rows)[0][:, None]
 
     def _predict(self, rows: Floats, std: bool) -> Any:
         found = super()._predict(rows, std)

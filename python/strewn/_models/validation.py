@@ -13,7 +13,7 @@ from strewn._data.folds import deal, in_blocks, like_gaps, usual_blocks
 from strewn._data.globe import GlobeObservations
 from strewn._data.labels import in_crs
 from strewn._data.observations import Observations
-from strewn._data.polygons import widened_hull
+from strewn._data.polygons import even_spacing, widened_hull
 from strewn._output.describe import listed
 
 from .base import Model, Sample
@@ -27,7 +27,7 @@ class Validation(NamedTuple):
 
     rmse: Numbers
     mae: Numbers
-    crps: Numbers  # NaN, as is the coverage, for a model without standard errors
+    crps: Numbers  # NaN, as is the coverage, for Shepard and Tiled
     coverage: Numbers
     residuals: Floats  # y less its prediction, in the shape of y; NaN in rows that were left out
     fold: Ints  # of each row; −1 for those
@@ -57,6 +57,8 @@ def validate(
         grid; single sites; or the rows that share a label, such as a borehole or a flight line.
     folds : int
         The number of fits. With fewer labels than this, each is held out alone.
+    seed : int
+        For dealing the rows into folds.
     level : float
         Of the intervals for a new measurement, whose coverage is reported.
 
@@ -121,8 +123,7 @@ def _cross_validate(model: Any, sample: Sample, fold: Ints, level: float | None)
     data = sample.data
     if model.get_params().get("window", False) is None and data.sites.shape[1] == 2:
         # Around all the sites, because a fold's own window might leave its held-out sites outside.
-        spacing = np.sqrt(widened_hull(data.sites, 0).area / len(fold))
-        model.set_params(window=widened_hull(data.sites, spacing / 2).vertices)
+        model.set_params(window=widened_hull(data.sites, even_spacing(data.sites) / 2).vertices)
     elif "window" in model.get_params():
         model.set_params(window=in_crs(model.window, data.labels.crs))
     by_response: tuple[Any, ...] = np.where(data.present, data.values, np.nan), data.weights[:, None], data.present

@@ -14,7 +14,7 @@ from strewn._data.covariates import covariate_centre
 from strewn._data.frame import Frame, frame_for, require_dimension, require_spread
 from strewn._data.labels import in_crs
 from strewn._data.observations import Observations, observe
-from strewn._data.polygons import Region, read_region, require_inside_window, widened_hull
+from strewn._data.polygons import Region, even_spacing, read_region, require_inside_window, widened_hull
 from strewn._data.quadrature import panels_between
 from strewn._fitting.request import read_request
 from strewn._models.covariates import CovariateModel
@@ -176,10 +176,7 @@ class FiniteWindowSpline(CovariateModel[WindowSurface]):
 
 def _default_window(data: Observations) -> Region:
     sites = np.unique(data.pooled.sites, axis=0) if data.covariates.size else data.pooled.sites
-    return widened_hull(
-        data.sites,
-        np.sqrt(widened_hull(sites, 0.0).area / len(sites)) / 2,
-    )
+    return widened_hull(data.sites, even_spacing(sites) / 2)
 
 
 def _read_window(outline: Any, data: Observations) -> Region:

@@ -8,6 +8,7 @@ import numpy as np
 from strewn._base.native import core
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._data.gaps import site_tree
 from strewn._data.quadrature import gauss, gauss_nodes, split_evenly
 
 from .polynomials import Polynomials, degree_of
@@ -84,9 +85,7 @@ def _plate_energy(rim: Floats, functions: Polynomials, degree: int, workers: int
 
 def _split_near(rim: Floats, sites: Floats) -> Floats:
     """Halve panels until each is no longer than the distance from its middle to the nearest site."""
-    from scipy.spatial import cKDTree
-
-    tree, finished = cKDTree(sites), []
+    tree, finished = site_tree(sites), []
     while len(rim):
         lengths = 2 * np.hypot(rim[:, 2], rim[:, 3])
         long = lengths > np.maximum(tree.query(rim[:, :2])[0], _SHORTEST_PANEL)

@@ -106,8 +106,6 @@ def _read_null_space(null_basis: Any, sites: Floats, sphere: bool) -> Any:
 
 def _default_length(kernel: Stationary, sites: Floats, request: Request, d: int) -> float:
     """Rough kernels do well with a length like the sites' extent. Smooth ones would be singular with that."""
-    from scipy.spatial import cKDTree
-
     n = len(sites)
     if n == 1:
         return 1.0
@@ -120,6 +118,6 @@ def _default_length(kernel: Stationary, sites: Floats, request: Request, d: int)
     smoothness = kernel.smoothness if isinstance(kernel, Matern) else np.inf
     if request.interpolates and smoothness >= 2:
         # On a grid, this neighbour is one step away; among random sites, about as far.
-        spacing = cKDTree(centred).query(centred, [min(2 * d + 1, n)])[0].mean()
+        spacing = nearest_distances(centred, centred, min(2 * d + 1, n)).mean()
         return float(extent * spacing * (1.25 + 40 / smoothness**2))
     return float(extent * radius * (1.0 if smoothness <= 4 else 2.5 * n ** (-0.5 / d)))

@@ -189,7 +189,8 @@ class ThinPlateSpline(CovariateModel[AnySurface], KnotModel[AnySurface]):
         points, surface = self._points(X), self._fit
         hessians = self._evaluate(surface.hessians, points, derivative=2)
         if self._transform is not None:
-            (first, second), slopes = self._chain(X), self._evaluate(surface.gradients, points, derivative=1)
+            first, second = self._chain(self._at_mean_covariates(points))
+            slopes = self._evaluate(surface.gradients, points, derivative=1)
             hessians = first[:, None, None] * hessians + second[:, None, None] * slopes[:, None] * slopes[:, :, None]
         if 2 * surface.order - points.shape[1] <= 2:
             at_sites = np.atleast_2d(surface.by_response(lambda part: _among(points, part.centres))).T

@@ -186,6 +186,9 @@ class Tiled(TakesCovariates[TiledSurface]):
         layers = self._view().layers(rows, std)
         return layers if std else layers[0]
 
+    def _slopes(self, rows: Floats) -> Floats:
+        return self._evaluate(self._fit.gradients, rows, derivative=1)
+
     def _with_inner(self, name: str, setting: Any, inner: str, value: Any) -> Any:
         if name != "model":
             return super()._with_inner(name, setting, inner, value)

@@ -44,7 +44,9 @@ def read_blocks(X: Any, y: Any, weights: Any, covariates: Any, missing: str, siz
         constant = float(arrays.pop("sample_weight"))
     arrays = aligned(arrays, BLOCK_ROWS)
     widths = {name: array.shape[1] for name, array in arrays.items()}
-    if widths["X"] != 2 or labels.dates:
+    if labels.dates:
+        raise InputError(f"Tiled needs X with 2 columns of numbers, but column {labels.dates[0]} holds dates")
+    if widths["X"] != 2:
         raise InputError(f"Tiled needs X with 2 columns of numbers, but it has {widths['X']} feature(s)")
     if widths.get("sample_weight", 1) != 1 or not widths["y"]:
         raise InputError("sample_weight must have one column, and y at least one")

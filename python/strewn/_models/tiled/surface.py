@@ -69,7 +69,7 @@ def _values_and_errors(model: Any, rows: Floats) -> Floats:
 
 
 def _jets(model: Any, rows: Floats) -> Floats:
-    return np.column_stack([model._at_nodes(rows, False), model.gradient(rows[:, :2])])
+    return np.column_stack([model._at_nodes(rows, False), model._slopes(rows)])
 
 
 def layers_question(std: bool) -> Question:
@@ -90,9 +90,8 @@ class TiledSurface(Surface):
         return replace(self, sources=sources)
 
     def gradients(self, points: Floats, workers: int) -> Floats:
-        """With any covariates at their means."""
-        means = np.tile(self.data.covariate_means, (len(points), 1))
-        return self.answer(Question(_jets, 2, True), np.hstack([points, means]), workers)
+        """The points are followed by any covariates, on which the slope of a blend depends."""
+        return self.answer(Question(_jets, 2, True), points, workers)
 
     def answer(self, question: Question, rows: Floats, workers: int) -> Floats:
         """At rows of coordinates and any covariates. One that is not finite gives NaN."""

@@ -10,6 +10,7 @@ from strewn._base.checks import real_number
 from strewn._base.errors import InputError, warn
 from strewn._base.threads import map_ranges
 from strewn._base.types import Bools, Floats
+from strewn._data.gaps import site_tree
 from strewn._data.globe import unit_vectors
 from strewn._data.labels import crs_of
 from strewn._data.observations import bounding_box
@@ -108,9 +109,7 @@ class Near(Mask):
 
     @lazy
     def tree(self) -> Any:
-        from scipy.spatial import cKDTree
-
-        return cKDTree(self.sites, balanced_tree=False, compact_nodes=False)
+        return site_tree(self.sites)
 
     def keeps(self, axes: list[Floats]) -> Bools:
         points = unit_vectors(node_points(axes)) if self.on_sphere else node_points(axes)

@@ -66,8 +66,15 @@ class Raster:
     def _read(self, window: list[slice]) -> Floats:
         part = self.array[tuple(window)]
         values = (part.compute(scheduler="synchronous") if part.chunks else part).to_numpy()
-        codes = [part.attrs[name] for name in ("_FillValue", "missing_value", "nodata") if name in part.attrs]
-        return np.where(np.isin(values, np.array(codes, values.dtype)), np.nan, as_floats(values, "a raster"))
+        return np.where(np.isin(values, _nodata_codes(part)), np.nan, as_floats(values, "a raster"))
+
+
+def _nodata_codes(array: Any) -> Any:
+    """Rounded as its values were, if those are floats. Among whole numbers, a code that is none matches nothing."""
+    given = [code for name in ("_FillValue", "missing_value", "nodata") for code in np.ravel(array.attrs.get(name))]
+    codes = as_floats(np.array(given, object), "a raster's no-data code")
+    with np.errstate(over="ignore"):
+        return codes.astype(array.dtype) if array.dtype.kind == "f" else codes
 
 
 def _places(axis: Floats, points: Floats) -> Floats:
