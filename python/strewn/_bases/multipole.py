@@ -174,11 +174,9 @@ class MultipoleOperator:
     rounding = KERNEL_CONSTANT / 4
 
     def __init__(self, sites: Floats, reserved_bytes: float, workers: int) -> None:
-        self._tree, self._reserved_bytes, self._workers = (
-            Quadtree(sites, _CROWD_OF_AN_OPERATOR),
-            reserved_bytes,
-            workers,
-        )
+        self._tree = Quadtree(sites, _CROWD_OF_AN_OPERATOR)
+        self._reserved_bytes = reserved_bytes
+        self._workers = workers
         self.order, self.points, self.rows_at_once = self._tree.order, self._tree.sites, columns_at_once(len(sites))
 
     @lazy

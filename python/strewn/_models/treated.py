@@ -65,10 +65,8 @@ class TreatedModel(SmoothingModel[Fitted]):
         super()._warn_of(surface)
 
     def _fit_complete(self, data: Observations) -> Fitted:
-        loss, name = (
-            one_of(self.robust, "robust", LOSSES),
-            one_of(self._transform_name, "transform", transforms.TRANSFORMS),
-        )
+        loss = one_of(self.robust, "robust", LOSSES)
+        name = one_of(self._transform_name, "transform", transforms.TRANSFORMS)
         if (loss or name == "box-cox") and data.values.shape[1] > 1:
             setting = "robust=" if loss else 'transform="box-cox"'
             raise InputError(

@@ -132,10 +132,8 @@ def in_turn(layers: Any, rows: int) -> Iterator[tuple[tuple[slice, ...], Floats]
             part[1] = slice(first, min(first + rows, layers.shape[1]))
             yield tuple(part), layers[tuple(part)]
         return
-    dask, places = (
-        need("dask", "lazy evaluation"),
-        need("dask.array.core", "lazy evaluation").slices_from_chunks(layers.chunks),
-    )
+    dask = need("dask", "lazy evaluation")
+    places = need("dask.array.core", "lazy evaluation").slices_from_chunks(layers.chunks)
     blocks, at_once = layers.to_delayed().ravel(), max(1, _BYTES_AT_ONCE // (8 * math.prod(layers.chunksize)))
     for first in range(0, len(places), at_once):
         yield from zip(places[first:], dask.compute(*blocks[first : first + at_once]), strict=False)

@@ -101,9 +101,8 @@ def _level(targets: ZOrder, sources: ZOrder, level: int, t: Ints, s: Ints, offse
         boxes = points.boxes(level)
         in_use = np.bincount(used, minlength=len(boxes.cells)) > 0
         which = np.flatnonzero(in_use)
-        return Side(_runs(boxes, which), points.centres(level, boxes.cells[which])), np.cumsum(in_use.astype(np.intp))[
-            used
-        ]
+        numbers = np.cumsum(in_use.astype(np.intp))[used]
+        return Side(_runs(boxes, which), points.centres(level, boxes.cells[which])), numbers
 
     (target_side, t), (source_side, s) = side(targets, t), side(sources, s)
     unsigned = sum(np.abs(along) << 2 * axis for axis, along in enumerate(offsets.T))

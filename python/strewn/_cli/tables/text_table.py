@@ -206,10 +206,8 @@ class TextTable(Table):
 
     def _take_names(self, row: int) -> None:
         names = self._as_names(row)
-        is_spaced, is_padded = (
-            self.cells.separator == " ",
-            self.cells.separator == "\t" and not all(names[1 : self.width]),
-        )
+        is_spaced = self.cells.separator == " "
+        is_padded = self.cells.separator == "\t" and not all(names[1 : self.width])
         is_uneven = any(names[self.width :]) or (is_spaced and len(names) <= self.numeric[-1] and 0 in self.worded)
         if is_uneven and (is_spaced or is_padded):
             raise InputError(

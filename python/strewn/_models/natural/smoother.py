@@ -41,10 +41,8 @@ class Smoother:
     """For distinct sites in coordinates of about unit size, with weights of at most 1."""
 
     def __init__(self, mesh: Tessellation, weights: Floats, workers: int = 1) -> None:
-        self.penalty, self.planes = (
-            reused("penalty", (mesh,), lambda: Penalty(mesh, workers)),
-            Planes(mesh.sites, weights),
-        )
+        self.penalty = reused("penalty", (mesh,), lambda: Penalty(mesh, workers))
+        self.planes = Planes(mesh.sites, weights)
         self.weights, self.workers = weights, workers
 
     @staticmethod

@@ -68,11 +68,9 @@ class NaturalEquations:
         for shared, alike in by_smoothing(smoothing):
             fit, found[shared] = self._fit(shared, values[:, alike])
             jets[..., alike], roughness[alike], taken = fit.spline
-            residuals[:, alike], null[:, alike], iterations = (
-                fit.residuals * bool(shared),
-                fit.null,
-                max(iterations, taken),
-            )
+            residuals[:, alike] = fit.residuals * bool(shared)
+            null[:, alike] = fit.null
+            iterations = max(iterations, taken)
         df = None if smoothing.any() else np.full(k, float(n))
         if self._searched:
             self.uncertainties = [each for shared in smoothing.tolist() if (each := found[shared]) is not None]

@@ -53,12 +53,10 @@ class IterativeSolver:
     ) -> None:
         inputs, reserved = (basis.embed(pooled.sites), basis.profile), BYTES_A_SITE * len(pooled.sites)
         operator = reused("operator", inputs, lambda: basis.operator(pooled.sites, reserved, workers))
-        self.pooled, self.unit, self._tol, self._make_inverse = (
-            pooled.reordered(operator.order),
-            basis.unit,
-            tol,
-            make_inverse,
-        )
+        self.pooled = pooled.reordered(operator.order)
+        self.unit = basis.unit
+        self._tol = tol
+        self._make_inverse = make_inverse
         weights, null = np.maximum(self.pooled.relative_weights, LIGHTEST_WEIGHT), basis.null(self.pooled.rows)
         field, further = _split_trend(basis, null, operator.points)
         self.sites = Sites(operator, field, weights, null, further, workers)
