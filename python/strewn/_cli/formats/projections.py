@@ -21,8 +21,9 @@ def check_projections(outputs: Sequence[Path], crs: Any) -> None:
     """A shapefile and an ESRI ASCII grid of one name share their .prj, so writing either could misplace the other."""
     written = {output.resolve() for output in outputs}
     for output in outputs:
-        kind, shared = output.suffix.lower(), output.with_suffix(".prj")
-        if not ((kind == ".shp" or (kind == ".asc" and crs)) and shared.is_file()):
+        kind = output.suffix.lower()
+        writes_one = kind == ".shp" or (kind == ".asc" and crs)
+        if not (writes_one and (shared := output.with_suffix(".prj")).is_file()):
             continue
         ending = ".asc" if kind == ".shp" else ".shp"
         for other in output.with_suffix(ending), output.with_suffix(ending.upper()):
