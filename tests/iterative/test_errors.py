@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from iterative.layouts import LAYOUTS, in_dimension, inside, tracks
+from iterative.layouts import LAYOUTS, clustered, in_dimension, inside, tracks
 from samples import scattered, wave
 from strewn import KernelSpline, ThinPlateSpline
 from strewn._solvers.iterative import patches, variance
+from strewn.kernels import Matern, Multiquadric
 
 
 @pytest.fixture(autouse=True)
@@ -80,3 +81,31 @@ def test_the_map_is_continuous_and_the_same_whatever_else_is_asked(monkeypatch):
     assert np.abs(np.diff(np.log(errors), 2)).max() < 2e-5
     monkeypatch.setattr(patches, "_POINTS_AT_ONCE", 7)
     assert model.predict(line[::5000], True)[1] == pytest.approx(errors[::5000], rel=1e-12)
+
+
+@pytest.mark.parametrize("kernel", [Matern(0.3, 2.5), Multiquadric(0.2)])
+def test_clusters_are_split_until_a_smooth_fields_errors_settle(kernel, monkeypatch):
+    monkeypatch.undo()
+    sites = clustered(2500, np.random.default_rng(5))
+    arguments = lambda solver: KernelSpline(kernel, solver=solver, smoothing=0.05), sites, inside(sites)
+    off = misses(*arguments)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+    monkeypatch.setattr(variance, "_FINER_COARSENESSES", ())
+    assert misses(*arguments).max() > 0.06
+
+
+def test_ghosts_are_not_kept_where_noise_spoils_their_covariance(monkeypatch):
+    sites = in_dimension("uniform", 2500, 3, np.random.default_rng(5))
+    arguments = lambda solver: KernelSpline(Matern(0.3, 2.5), solver=solver, smoothing=1), sites, inside(sites)
+    off = misses(*arguments)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+    monkeypatch.setattr(patches.Patches, "improves_on", lambda self, plain: True)
+    assert misses(*arguments).max() > 0.06
+
+
+@pytest.mark.filterwarnings("ignore:.*very close to others")
+def test_tracks_get_ghosts_though_wider_patches_gain_nothing(monkeypatch):
+    monkeypatch.setattr(patches, "_SETTLED", np.inf)
+    sites = tracks(2500, np.random.default_rng(0))
+    off = misses(lambda solver: ThinPlateSpline(solver=solver, smoothing=0), sites, inside(sites), 0)
+    assert np.median(off) < 0.015 and off.max() < 0.06

@@ -6,10 +6,13 @@ import numpy as np
 
 from strewn._base.types import Floats, Ints
 
+from .observations import bounding_box
+
 _SIDES = 128  # of the polytope that stands for the convex hull
 _MOST_OUTLINING = 20_000  # sites
 _DRAWS_A_POINT = 8
 _SHRINKINGS = 5
+_IN_LINE, _SLENDER = 8, 0.35  # neighbours; and their width over their length, on a track
 
 
 def points_among(sites: Floats, count: int, random: np.random.Generator, globe: Floats | None = None) -> Floats:
@@ -47,6 +50,17 @@ def nearest_distances(sites: Floats, points: Floats, nth: int = 1) -> Floats:
 
 def nearest_sites(sites: Floats, points: Floats) -> Ints:
     return site_tree(sites).query(points)[1]
+
+
+def lie_on_tracks(sites: Floats) -> bool:
+    """Whether most sites have their nearest neighbours nearly in line."""
+    if sites.shape[1] < 2 or len(sites) < 6 * _IN_LINE:
+        return False
+    low, high = bounding_box(sites)
+    sites = (sites - low) / np.maximum(high - low, np.finfo(float).tiny)
+    patches = sites[site_tree(sites).query(sites[:: 1 + len(sites) // 500], _IN_LINE)[1]]
+    lengths = np.linalg.svd(patches - patches.mean(axis=1, keepdims=True), compute_uv=False)
+    return bool(np.median(lengths[:, 1] / lengths[:, 0]) < _SLENDER)
 
 
 class Gaps(NamedTuple):

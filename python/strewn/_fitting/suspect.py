@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from strewn._base.errors import warn
-from strewn._data.gaps import site_tree
+from strewn._data.gaps import lie_on_tracks
 from strewn._data.observations import Observations
 
 NEAR_INTERPOLATION = 0.9  # df as a share of the observations
@@ -24,7 +22,8 @@ class Chosen(NamedTuple):
 
 def warn_if_suspect(choices: dict[int, Chosen], data: Observations) -> None:
     """Once, for all the responses."""
-    on_tracks = any(each.df > SUSPECT_ON_TRACKS * each.observations for each in choices.values()) and _on_tracks(data)
+    has_many_df = any(each.df > SUSPECT_ON_TRACKS * each.observations for each in choices.values())
+    on_tracks = has_many_df and lie_on_tracks(data.pooled.sites)
     doubts = {response: doubt for response, each in choices.items() if (doubt := _doubt(each, on_tracks))}
     if not doubts:
         return
@@ -50,14 +49,3 @@ def _doubt(choice: Chosen, on_tracks: bool) -> str | None:
     if df > SUSPECT_ON_TRACKS * count and on_tracks:
         return f" on sites that lie along tracks, and may be fitting noise correlated along them; {remedy}"
     return None
-
-
-def _on_tracks(data: Observations, neighbours: int = 8) -> bool:
-    """Whether most sites have their nearest neighbours nearly in line."""
-    sites = data.pooled.sites
-    if sites.shape[1] < 2 or len(sites) < 6 * neighbours:
-        return False
-    sites = (sites - data.bounds[0]) / np.maximum(np.ptp(data.bounds, axis=0), np.finfo(float).tiny)
-    patches = sites[site_tree(sites).query(sites[:: 1 + len(sites) // 500], neighbours)[1]]
-    lengths = np.linalg.svd(patches - patches.mean(axis=1, keepdims=True), compute_uv=False)
-    return bool(np.median(lengths[:, 1] / lengths[:, 0]) < 0.35)

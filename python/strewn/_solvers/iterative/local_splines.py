@@ -37,6 +37,12 @@ class Field(NamedTuple):
         zero, one, two = self.profile.at(np.multiply.outer([0, 1, 2], steps))
         return np.maximum(6 * zero - 8 * one + 2 * two, 16 * np.finfo(float).eps * np.abs(zero)) / _THIN_PLATE_BENDING
 
+    @property
+    def is_smooth(self) -> bool:
+        """Smoother than a thin plate, within a small part of its length."""
+        near, farther = self.bending(np.array([0.01, 0.02]))
+        return bool(farther > 4.5 * near)
+
 
 def reference_simplex(sites: Floats, count: int) -> Ints:
     """Sites that span a large simplex: each is the farthest from the plane through those before."""

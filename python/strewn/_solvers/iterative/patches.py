@@ -21,7 +21,8 @@ from .local_splines import Hierarchy
 # many sites nearest to its centre, and so many neighbours of each of its corners.
 _CROWD, _NEIGHBOURS = {1: 16, 2: 44, 3: 64}, {1: (32, 16), 2: (76, 56), 3: (128, 48)}
 _MOST_NEIGHBOURS = 128, 128  # as many as the search can find
-_CHECKED, _SETTLED = 12, 0.02  # points of the map; and the change in a variance, on widening, that is small
+_CHECKED, _SETTLED = 32, 0.02  # points of the map; and the change in a variance, on widening, that is small
+_GAIN_OVER_HARM = 1.5  # the largest of each, among those points
 _MARGIN, _PROBE = 0.15, 0.9  # in half-widths
 _ROOT, _DEEPEST = 4.3, 40  # its width over the sites'; a round number would put the sites of a grid on edges
 _POINTS_AT_ONCE, _WORK_A_TASK, _WORK_A_PATCH = 1 << 21, 1 << 13, 100  # work is in points
@@ -48,15 +49,25 @@ class Patches:
 
     def widen_if_unsettled(self) -> bool:
         """Between tracks that are all but interpolated, the slope across them is known only from very many sites."""
-        points = points_among(self._hierarchy.centroids, _CHECKED, np.random.default_rng(0))
+        points = self._checked_points()
         usual, counts, self._counts = self._blend(points, 1), self._counts, _MOST_NEIGHBOURS
         if settled := (usual <= (1 + _SETTLED) * self._blend(points, 1)).all():
             self._counts = counts
         return not settled
 
+    def improves_on(self, plain: "Patches") -> bool:
+        """Leaving sites out can only overstate a variance, so whatever exceeds the plain one is an error too."""
+        points = plain._checked_points()
+        own, bound = self._blend(points, 1), plain._blend(points, 1)
+        changes = (own - bound) / np.maximum(own + bound, np.finfo(float).tiny)
+        return bool(-changes.min() > _GAIN_OVER_HARM * changes.max())
+
     def variances(self, points: Floats, workers: int) -> Floats:
         parts = map_ranges(lambda part: self._blend(points[part], workers), len(points), _POINTS_AT_ONCE, 1)
         return np.concatenate(parts)
+
+    def _checked_points(self) -> Floats:
+        return points_among(self._hierarchy.centroids, _CHECKED, np.random.default_rng(0))
 
     def _blend(self, points: Floats, workers: int) -> Floats:
         points, counts = np.ascontiguousarray(points), np.zeros(len(self._halves), np.int32)

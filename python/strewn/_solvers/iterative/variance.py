@@ -7,6 +7,7 @@ import numpy as np
 from strewn._base.errors import TooLargeError
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
+from strewn._data.gaps import lie_on_tracks, points_among
 from strewn._solvers.basis import Geometry
 from strewn._solvers.dense.engine import NotDefiniteError
 from strewn._solvers.dense.factors import Factors
@@ -21,6 +22,8 @@ from .patches import Patches
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03  # clusters of the coarse model
 _MOST_MODERATE, _MODERATE_COARSENESS = 2000, 0.05
 _MOST_INSTEAD_OF_PATCHES = 4000  # where those are unsettled
+_FINER_COARSENESSES = 4e-3, 5e-4, 6e-5, 8e-6
+_CHECKED, _SETTLED = 300, 0.02  # points of the map; and the change in a variance, on refining, that is small
 _NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging at a point
 _PATCH_COARSENESS, _PATCH_REACH = 0.2, 1.0
 _MOST_GHOSTS, _GHOST_COARSENESS = 8000, 0.01  # their covariance is dense; and a mean hides how its sites waver
@@ -53,6 +56,25 @@ class CoarseModel:
             return None
         clusters = cluster(field, sites, weights, _MODERATE_COARSENESS * smoothing, _MOST_DENSE)
         return cls(field, clusters, smoothing) if len(clusters.totals) <= most else None
+
+    def refined(self, sites: Floats, weights: Floats) -> "CoarseModel":
+        """A mean hides the slope across its cluster, which a smooth field carries far. So clusters are split until
+        the variances settle."""
+        if not (self._field.is_smooth and self._smoothing):
+            return self
+        model, points = self, points_among(self._centroids, _CHECKED, np.random.default_rng(0))
+        with contextlib.suppress(TooLargeError, NotDefiniteError):
+            for coarseness in _FINER_COARSENESSES:
+                count = len(model._centroids)
+                fewest = min(2 * count, len(sites) - 1)
+                clusters = cluster(self._field, sites, weights, coarseness * self._smoothing, fewest)
+                if not count < len(clusters.totals) <= _MOST_INSTEAD_OF_PATCHES:
+                    break
+                finer = CoarseModel(self._field, clusters, self._smoothing)
+                if (model.variances(points, 1) <= (1 + _SETTLED) * finer.variances(points, 1)).all():
+                    break
+                model = finer
+        return model
 
     def trace(self, sites: int) -> float:
         """(n − df)/smoothing for so many sites."""
@@ -97,12 +119,18 @@ def variance_model(
     if not blended:
         return CoarseModel.if_small(*given) or PointwiseModel(*given)
     if coarse := CoarseModel.if_small(*given) or CoarseModel.if_moderate(*given, _MOST_MODERATE):
-        return coarse
-    clusters = cluster(field, sites, weights, _PATCH_COARSENESS * smoothing)
+        return coarse.refined(sites, weights)
+    coarseness = _MODERATE_COARSENESS if field.is_smooth else _PATCH_COARSENESS
+    clusters = cluster(field, sites, weights, coarseness * smoothing)
     patches = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH))
-    if patches.widen_if_unsettled():
+    # Among tracks, wider patches may gain little and still lack the slope across them.
+    if patches.widen_if_unsettled() or lie_on_tracks(clusters.centroids):
         with contextlib.suppress(TooLargeError, NotDefiniteError):
-            return CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES) or _with_ghosts(*given) or patches
+            if coarse := CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES):
+                return coarse.refined(sites, weights)
+            # The ghosts' covariance is approximate, and the more so the noisier the data.
+            if (with_ghosts := _with_ghosts(*given)) and with_ghosts.improves_on(patches):
+                return with_ghosts
     return patches
 
 
