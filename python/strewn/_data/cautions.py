@@ -94,7 +94,8 @@ def warn_of_close_sites(data: Observations) -> None:
     (n, d), ranges = pooled.sites.shape, np.ptp(pooled.values, axis=0)
     if d > 3 or n < 2 * _GROUP or pooled.covariates.size or not (extent.all() and ranges.any()):
         return
-    sites = (pooled.sites - data.bounds[0]) / extent
+    by_axis = zip(pooled.sites.T, data.bounds[0], extent, strict=True)  # several times as fast as by rows
+    sites = np.column_stack([(column - low) / length for column, low, length in by_axis])
     group, groups = group_sites(sites, np.outer([0, 1], np.ones(d)), _CLOSE / n ** (1 / d))
     if groups == n:
         return

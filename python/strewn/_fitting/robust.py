@@ -101,9 +101,10 @@ def _usual(sizes: Floats, data: Observations) -> float:
 
 def warn_of_gross_errors(data: Observations) -> None:
     """Of values far from the bulk and from their neighbours too. Residuals would not do: a surface may chase them."""
-    if len(data.values) < 20:
+    if (n := len(data.values)) < 20:
         return
-    low, middle, high = np.quantile(data.values, [0.05, 0.5, 0.95], axis=0)
+    ranks = [n // 20, n // 2, n - 1 - n // 20]
+    low, middle, high = np.partition(data.values, ranks, axis=0)[ranks]
     sizes = np.abs(data.values - middle)
     rows, responses = np.nonzero((sizes > _GROSS * (high - low)) & (low < middle) & (middle < high))
     if not len(rows):

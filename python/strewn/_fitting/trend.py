@@ -77,14 +77,16 @@ class Trend:
     def _solve(self, columns: Floats, trans: str) -> Floats:
         if not columns.size:
             return columns
-        # Weights that underflow can leave a function undetermined; it then takes no part.
-        triangle = self.triangle + np.diag(np.where(self.triangle.diagonal() == 0, np.inf, 0))
+        triangle = self.triangle
+        if not triangle.diagonal().all():  # weights that underflow left a function undetermined, so it takes no part
+            triangle = triangle + np.diag(np.where(triangle.diagonal() == 0, np.inf, 0))
         if len(triangle) > _FEW:
             return solve_triangular(triangle, columns, trans, check_finite=False)
-        above, solution = np.triu(triangle, 1), np.zeros(columns.shape)
-        others = above if trans == "N" else above.T
+        solution, matrix = np.empty(columns.shape), triangle if trans == "N" else triangle.T
         for row in range(len(triangle))[:: -1 if trans == "N" else 1]:
-            solution[row] = (columns[row] - np.einsum("h,hk->k", others[row], solution)) / triangle[row, row]
+            known = slice(row + 1, None) if trans == "N" else slice(row)
+            explained = np.einsum("h,hk->k", matrix[row, known], solution[known])
+            solution[row] = (columns[row] - explained) / matrix[row, row]
         return solution
 
 
