@@ -37,7 +37,7 @@ def searches() -> Iterator[Figure]:
 
     yield ratio("Dense GCV fit, 4,000 sites", search(4000, "dense"), eigh(4000), "eigh", 0.2)
     # In turns, so that both meet the same load on the machine.
-    large, small = np.min([[search(10**5), search(20_000)] for _ in range(3)], axis=0)
+    large, small = np.min([[search(10**5), search(20_000)] for _ in range(5)], axis=0)
     yield ratio("GCV fit, 1e5 planar sites", large, theirs_on_uniform()[1], f"{PEER}'s interpolation", 0.3)
     yield ratio("GCV fit, 2e4 sites", small, large, "that for 1e5", 0.3)
 
