@@ -1,4 +1,4 @@
-!> How a routine ended. `strewn._native.check` turns these into exceptions.
+!> How a routine ended. `check` in python/strewn/_base/native.py turns these into exceptions.
 module strewn_status
   implicit none
   private

@@ -1,4 +1,4 @@
-! The Delaunay triangulation and the Dirichlet tessellation. strewn/_tessellation.py describes the arrays.
+! The Delaunay triangulation and the Dirichlet tessellation. python/strewn/_data/tessellation.py describes the arrays.
 
 subroutine tessellation_keys(n, sites, square, keys)
   use strewn_kinds, only: wp, i8

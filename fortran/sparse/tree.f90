@@ -9,7 +9,7 @@ module strewn_tree
   private
   public :: measure_fronts, index_fronts, children
 
-  ! The rows of the table; python/strewn/_sparse/symbolic.py has the same list.
+  ! The rows of the table; python/strewn/_solvers/sparse/symbolic.py has the same list.
   integer, parameter, public :: descendants = 1, pivots = 2, border = 3
   integer, parameter, public :: pivots_before = 4, border_before = 5, panels_before = 6
   integer, parameter, public :: factor_stack = 7, inverse_stack = 8, solve_stack = 9 !! scratch for the fronts below
