@@ -56,9 +56,9 @@ def test_a_small_stack_and_a_forked_pool_give_the_same_answers():
 
 
 def test_large_fits_on_a_small_stack():
-    """In a process of its own, since an overflow would end it."""
+    """In a process of its own, since an overflow would end it. The BLAS needs most stack when it has threads."""
     script = """if True:
-        import threading, strewn, samples
+        import threading, numpy, strewn, samples
         def fit():
             for n, d, model in [
                 (700, 2, strewn.ThinPlateSpline()),
@@ -69,8 +69,17 @@ def test_large_fits_on_a_small_stack():
             ]:
                 X, y = samples.scattered(n, d, noise=0.01)
                 print(model.fit(X, y).score(X, y) > 0.9)
+            X, y = samples.scattered(800, noise=0.01)
+            many = numpy.random.default_rng(0).normal(size=(800, 110))
+            for model in [
+                strewn.NaturalNeighborSpline(smoothing=0.01),
+                strewn.ThinPlateSpline(smoothing=0.01, solver="iterative"),
+            ]:
+                values, errors = model.fit(X, y, covariates=many).predict(X[:5], covariates=many[:5], return_std=True)
+                print(abs(values - y[:5]).max() < 0.1 and errors.min() > 0)
         threading.stack_size(256 * 1024)
         threading.Thread(target=fit).start()
     """
-    run = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], capture_output=True, text=True)
-    assert (run.returncode, run.stdout.split()) == (0, ["True"] * 5), run.stderr
+    folder, threaded = Path(__file__).parents[1], os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    run = subprocess.run([sys.executable, "-c", script], cwd=folder, env=threaded, capture_output=True, text=True)
+    assert (run.returncode, run.stdout.split()) == (0, ["True"] * 7), run.stderr

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from strewn._base.square import solve_square
 from strewn._base.types import Floats
 from strewn._solvers.profile import TABLE_DEGREE, Family, Profile
 
@@ -24,7 +25,7 @@ def _tabulate(function: Callable[[Floats, int], Floats], greatest_power: int) ->
     r = np.sqrt(np.multiply.outer(2.0 ** np.arange(_LEAST_POWER, greatest_power), places)).reshape(-1, len(nodes))
     tables = np.zeros((2, len(r) + 1, len(nodes)))
     for derivative, table in enumerate(tables):
-        table[:-1] = np.linalg.solve(np.vander(nodes, increasing=True), function(r, derivative).T).T
+        table[:-1] = solve_square(np.vander(nodes, increasing=True), function(r, derivative).T).T
     return tables
 
 

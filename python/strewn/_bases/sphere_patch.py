@@ -13,6 +13,7 @@ import numpy as np
 
 from strewn._base.caching import lazy
 from strewn._base.records import Record
+from strewn._base.square import solve_square
 from strewn._base.types import Floats, Ints
 
 from .sphere_profile import Profile, profile_of
@@ -163,7 +164,7 @@ class Patch(Record, tag="sphere-patch"):
         capped, others = np.flatnonzero((grade > 0) & (grade < self.grades)), np.flatnonzero(grade >= self.grades)
         # A capped function is a harmonic with the shares of the higher ones that vary along with it.
         scales, cross = form[capped, capped, None] ** -0.5, form[np.ix_(capped, others)]
-        shares = scales * np.linalg.solve(scales * form[np.ix_(capped, capped)] * scales.T, scales * cross)
+        shares = scales * solve_square(scales * form[np.ix_(capped, capped)] * scales.T, scales * cross)
         functions = np.eye(count)[:, [0, *capped]]
         functions[others, 1:] = shares.T
         at_anchors = self._harmonics(self._anchors)

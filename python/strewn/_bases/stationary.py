@@ -8,6 +8,7 @@ import numpy as np
 from strewn._base.checks import as_columns, as_floats
 from strewn._base.errors import InputError
 from strewn._base.records import Record
+from strewn._base.square import inverted
 from strewn._base.types import Floats
 from strewn._solvers.profile import Profile
 
@@ -70,7 +71,7 @@ class Stationary(Record):
         if lengths.ndim and len(lengths) != d:
             what = "entries" if lengths.ndim == 1 else "rows"
             raise InputError(f"length has {len(lengths)} {what}, but the points have {d} coordinates")
-        return Metric(origin, stretch * np.linalg.inv(lengths) if lengths.ndim == 2 else stretch / np.full(d, lengths))
+        return Metric(origin, stretch * inverted(lengths) if lengths.ndim == 2 else stretch / np.full(d, lengths))
 
 
 def _read_length(length: Any) -> Any:

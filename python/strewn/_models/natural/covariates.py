@@ -7,6 +7,7 @@ import numpy as np
 
 from strewn._base.checks import binary_size
 from strewn._base.errors import SolverError
+from strewn._base.square import inverted
 from strewn._base.types import Floats
 from strewn._fitting.trend import Trend
 
@@ -65,7 +66,7 @@ class Rows:
             root = np.linalg.cholesky((gram[:, :c] + gram[:, :c].T) / 2)
         except np.linalg.LinAlgError:
             raise SolverError("the covariates are too nearly dependent to be told apart; leave one out") from None
-        whitener = np.linalg.inv(root).T
+        whitener = inverted(root).T
         slopes = whitener @ (whitener.T @ gram[:, c:])
 
         def net(array: Floats) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 
 from strewn._base.caching import lazy, reused
 from strewn._base.errors import SolverError
+from strewn._base.square import inverted
 from strewn._base.types import Floats
 from strewn._data.tessellation import Tessellation
 from strewn._solvers.sparse import factorise
@@ -134,7 +135,7 @@ class Factored:
             root = np.linalg.cholesky((held + held.T) / 2)
         except np.linalg.LinAlgError:
             raise SolverError("the sites that carry the weight lie on a line, and cannot fix a plane") from None
-        whiten = np.linalg.inv(root)
+        whiten = inverted(root)
         change = 2 * np.log(root.diagonal()).sum() - np.log(self._springs).sum()
         return _Release((shapes.reshape(-1, 3) @ whiten.T).reshape(shapes.shape), whiten @ loaded, float(change))
 

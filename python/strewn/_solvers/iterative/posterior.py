@@ -3,6 +3,7 @@
 import numpy as np
 
 from strewn._base.caching import once
+from strewn._base.square import inverted
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._data.observations import Pooled
@@ -37,7 +38,7 @@ class _Variance:
             state = system.solve_closely(rough, _COVARIATE_TOL, [])
             self._kernel = state.coefficients.T
             self._plane = trend.split((given - state.sums - system.nuggets * state.coefficients).T)[1]
-            self._covariance = np.linalg.inv(np.einsum("ai,bi->ab", rough, state.coefficients))
+            self._covariance = inverted(np.einsum("ai,bi->ab", rough, state.coefficients))
 
     def at(self, points: Floats, workers: int) -> Floats:
         basis = self._basis

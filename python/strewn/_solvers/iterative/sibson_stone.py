@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from strewn._base.square import solve_square
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
 from strewn._data.tessellation import tessellate
@@ -28,7 +29,7 @@ def boundary_over_distance(points: Floats) -> tuple[csr_array, Floats]:
     entries = mesh.weights - (mesh.indices == owners) * (np.bincount(owners, mesh.weights) + rim_weights)[owners]
     rim = np.flatnonzero(rim_weights)
     images = np.column_stack([rim_weights[rim], rim_weights[rim, None] * points[rim] + rim_normals[rim]])
-    shares = np.linalg.solve(np.vstack([np.ones(3), points[corners].T]), images.T).T
+    shares = solve_square(np.vstack([np.ones(3), points[corners].T]), images.T).T
     places = np.concatenate([owners, np.repeat(rim, 3)]), np.concatenate([mesh.indices, np.tile(corners, len(rim))])
     kept = np.setdiff1d(np.arange(n), corners)
     return csr_array((np.concatenate([entries, shares.ravel()]), places), (n, n))[kept], areas[kept]

@@ -7,6 +7,7 @@ import numpy as np
 
 from strewn._base.checks import column_norms
 from strewn._base.errors import SolverError
+from strewn._base.square import inverted
 from strewn._base.types import Floats
 from strewn._data.globe import GlobeObservations, unit_vectors
 from strewn._data.observations import Observations
@@ -84,7 +85,7 @@ class Chooser:
         field = trial.estimate.field
         squares = np.average(trial.errors**2, axis=0, weights=survey.weights[survey.holes.rows])
         score = column_norms((np.sqrt(squares / len(squares)) * self._units)[:, None])[0]
-        kernel = field.kernel._replace(length=_plainest(self._size * np.linalg.inv(field.rates)))
+        kernel = field.kernel._replace(length=_plainest(self._size * inverted(field.rates)))
         smoothing = field.nugget * self._data.pooled.heaviest
         return Candidate(kernel, float(smoothing), float(score), float(trial.estimate.deviance - likeliest))
 

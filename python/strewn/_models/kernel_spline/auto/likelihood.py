@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from strewn._base.square import inverted
 from strewn._base.types import Floats
 from strewn._bases.stationary import Stationary
 from strewn._fitting.quasi_newton import minimise
@@ -116,7 +117,7 @@ class Likelihood:
         by_nugget = factors @ (derivatives.by_nugget + np.append(replicates, scatter))
         by_exponent, by_map = factors @ derivatives.by_exponent, np.einsum("k,kab->ab", factors, derivatives.by_map)
         # The chain rule, by differences of the cheap step from the parameters to the field.
-        slopes, inverse = np.zeros(len(parameters)), np.linalg.inv(field.rates)
+        slopes, inverse = np.zeros(len(parameters)), inverted(field.rates)
         for free in np.flatnonzero(self._free):
             ahead = self.field(parameters + _STEP * (np.arange(len(parameters)) == free))
             slopes[free] = (
