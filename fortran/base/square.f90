@@ -1,4 +1,4 @@
-!> Small square systems, by Gaussian elimination with partial pivoting (Golub and Van Loan 2013, section 3.4).
+!> Small square systems, by Gaussian elimination with partial pivoting (Golub and Van Loan 2013).
 !>
 !> OpenBLAS's threaded dgetrf, and so dgesv, takes over 500 kB of stack, which is more than some threads have.
 !> The unblocked dgetf2 takes next to none.
