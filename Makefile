@@ -18,7 +18,7 @@ TEST_PREFIX := $(CURDIR)/build/netlib-prefix
 
 demo: $(VENV)/.tools
 	@echo "Building strewn; the first time takes a few minutes."
-	$(BUILD) -Cbuild-dir=build/release ".[plot]"
+	$(BUILD) -Cbuild-dir=build/release ".[plot,io]"
 	"$(BIN)/python" examples/demo.py output
 
 test: develop
