@@ -10,7 +10,9 @@ module strewn_shepard_reaching
 
   integer, parameter, public :: few = 512 !! nodes that are listed on the stack
   integer, parameter :: batch = 62 !! choices that are gathered as the bits of a word, to spare a branch on each
-  integer, parameter :: scan_gain = 16 !! nodes that are read in a row for the cost of one in a list
+  integer, parameter :: abreast = 256 !! lists that are walked together
+  integer, parameter :: strip = 32 !! cells
+  integer, parameter :: scan_gain = 6 !! nodes that are read in a row for the cost of one in a list
 
   !> How the caller's arrays lie: copying them would cost more than the point does.
   !> The first three axes are in x, y and z. Any more are in x, `axis_step` apart.
@@ -33,8 +35,8 @@ contains
     logical, intent(in) :: reversed !! the last axis of the heads runs fastest, not the first
     real(wp), intent(in) :: x(0:*), y(0:*), z(0:*), radii(n), rmax, point(grid%d)
     integer, intent(out) :: found(room), count, cost
-    integer :: from(most_axes), to(most_axes), lists(batch), queue(8*batch), a, i
-    real(wp) :: margin(most_axes), per_side(most_axes), share, rule(0:2), excess(size(queue))
+    integer :: from(most_axes), to(most_axes), lists(abreast), queue(2*abreast), a, i
+    real(wp) :: margin(most_axes), per_side(most_axes), share, rule(0:2), floors(abreast), excess(size(queue))
     logical :: apart, in_rows, sound
 
     share = 1
@@ -65,9 +67,8 @@ contains
     do a = 0, n - 1, batch
       do i = 1, min(batch, n - a)
         queue(i) = a + i
-        excess(i) = excess_of(a + i)
       end do
-      call keep_reaching(min(batch, n - a), queue, excess, room, found, count)
+      call judge(min(batch, n - a))
       if (count < 0) return
     end do
 
@@ -83,113 +84,158 @@ contains
       cell_at = int(min(merge(place, 0.0_wp, place > 0), real(grid%per_axis - 1, wp)))
     end function cell_at
 
-    !> Of the squared distance over the squared radius.
-    pure real(wp) function excess_of(node) result(squared)
-      integer, value :: node
+    !> Keeps those of the queue that reach the point. Short loops have all their cache misses under way at once.
+    subroutine judge(queued)
+      integer, value :: queued
       integer :: a
 
-      squared = (point(1) - x((node - 1)*layout%steps(1)))**2
-      if (grid%d > 1) squared = squared + (point(2) - y((node - 1)*layout%steps(2)))**2
-      if (grid%d > 2) squared = squared + (point(3) - z((node - 1)*layout%steps(3)))**2
-      !GCC$ novector
+      excess(:queued) = 0
+      if (grid%d > 1) call add_squares(queued, queue, point(2), y, layout%steps(2), excess)
+      if (grid%d > 2) call add_squares(queued, queue, point(3), z, layout%steps(3), excess)
       do a = 4, grid%d
-        squared = squared + (point(a) - x((node - 1)*layout%steps(1) + (a - 1)*layout%axis_step))**2
+        call add_squares(queued, queue, point(a), x((a - 1)*layout%axis_step), layout%steps(1), excess)
       end do
-      squared = squared - (rule(2)*radii(node) + rule(1))*radii(node)
-    end function excess_of
+      !GCC$ novector
+      do a = 1, queued
+        excess(a) = excess(a) + (point(1) - x((queue(a) - 1)*layout%steps(1)))**2 &
+                    - (rule(2)*radii(queue(a)) + rule(1))*radii(queue(a))
+      end do
+      call keep_reaching(queued, queue, excess, room, found, count)
+    end subroutine judge
 
+    !> The square of the distance to a cell along one axis, erring low.
+    pure real(wp) function squared_gap(axis, cell)
+      integer, value :: axis, cell
+      real(wp) :: start
+
+      start = grid%corner(axis) + cell*grid%side(axis) - point(axis)
+      squared_gap = max(0.0_wp, max(start, -start - grid%side(axis)) - margin(axis))**2
+    end function squared_gap
+
+    !> In strips along the first axis. Every row of a strip is as long, so no branch depends on the ball's chords.
     subroutine search_cells()
-      integer :: cell(most_axes), held, a, i
-      integer(i8) :: row, strides(most_axes), budget
-      real(wp) :: left, start
+      integer :: cell(most_axes), held, a, i, changed, first, length, head
+      integer(i8) :: rows(2:most_axes + 1), strides(most_axes), budget
+      real(wp) :: gaps(2:most_axes + 1), along(0:strip - 1), reach, floor
 
-      row = 1
+      budget = 1
       do a = 1, grid%d
-        strides(merge(grid%d + 1 - a, a, reversed)) = row
-        row = row*grid%per_axis
+        strides(merge(grid%d + 1 - a, a, reversed)) = budget
+        budget = budget*grid%per_axis
         cell(a) = from(a)
       end do
+      reach = rmax**2*(1 + 1e-14_wp)
       held = 0
       budget = n + 1000_i8
-      rows: do while (budget >= 0)
-        ! Along the first axis, only the cells under this row's chord of the ball.
-        left = rmax**2*(1 + 1e-14_wp)
-        row = 0
-        do a = 2, grid%d
-          start = grid%corner(a) + cell(a)*grid%side(a)
-          left = left - max(0.0_wp, max(start - point(a), point(a) - start - grid%side(a)) - margin(a))**2
-          row = row + cell(a)*strides(a)
+      strips: do first = from(1), to(1), strip
+        length = min(strip, to(1) - first + 1)
+        do i = 0, length - 1
+          along(i) = squared_gap(1, first + i)
         end do
-        budget = budget - 1
-        if (.not. left < 0) then
-          left = sqrt(abs(left)) + margin(1)
-          do i = cell_at(1, -left), cell_at(1, left)
-            held = held + 1
-            lists(held) = heads(row + i*strides(1))
-            if (held < batch) cycle
-            call walk(batch)
-            if (count < 0 .or. .not. sound) return
-            budget = budget - batch
-            held = 0
+        changed = grid%d
+        rows(changed + 1) = first*strides(1)
+        gaps(changed + 1) = 0
+        each_row: do
+          do a = changed, 2, -1
+            gaps(a) = gaps(a + 1) + squared_gap(a, cell(a))
+            rows(a) = rows(a + 1) + cell(a)*strides(a)
           end do
-        end if
-        do a = 2, grid%d
-          cell(a) = cell(a) + 1
-          if (cell(a) <= to(a)) cycle rows
-          cell(a) = from(a)
-        end do
-        call walk(held)
-        return
-      end do rows
-      sound = .false.
+          budget = budget - length
+          sound = budget >= 0
+          if (.not. sound) return
+          do i = 0, merge(0, length, gaps(2) > reach) - 1
+            head = heads(rows(2) + i*strides(1))
+            floor = gaps(2) + along(i)
+            lists(held + 1) = head
+            floors(held + 1) = floor
+            held = held + iand(merge(1, 0, head /= 0), merge(0, 1, floor > reach))
+          end do
+          if (held > abreast - strip) held = left_after_walk(held, abreast/4)
+          if (count < 0 .or. .not. sound) return
+          do changed = 2, grid%d
+            cell(changed) = cell(changed) + 1
+            if (cell(changed) <= to(changed)) cycle each_row
+            cell(changed) = from(changed)
+          end do
+          cycle strips
+        end do each_row
+      end do strips
+      held = left_after_walk(held, 0)
     end subroutine search_cells
 
-    !> All the lists advance together: following one at a time would wait for memory at each step.
-    !> They are not sound if one leaves the nodes or falls, or if they hold more nodes than there are.
-    subroutine walk(held)
-      integer, value :: held
-      integer :: queued, node, following, i
-      integer(i8) :: going, rest
-      logical :: plain
+    !> All the lists advance together, until so few are left: following one at a time would wait for memory at each
+    !> step. They are not sound if one leaves the nodes or falls, or if they hold more nodes than there are.
+    integer function left_after_walk(given, fewest) result(held)
+      integer, value :: given, fewest
+      integer :: queued
 
-      plain = apart .and. grid%d == 2
-      sound = .false.
-      going = 0
-      do i = held, 1, -1
-        going = 2*going + merge(1, 0, lists(i) /= 0)
-      end do
+      held = given
       queued = 0
-      do while (going /= 0)
-        rest = going
-        do while (rest /= 0)
-          i = trailz(rest)
-          rest = iand(rest, rest - 1)
-          node = lists(i + 1)
-          if (node < 1 .or. node > n) return
-          following = next(node)
-          if (following < node) return
-          lists(i + 1) = following
-          going = ieor(going, shiftl(merge(1_i8, 0_i8, following == node), i))
-          queued = queued + 1
-          queue(queued) = node
-          ! Read here, the coordinates arrive while the lists wait. The commonest case is spared a call.
-          if (plain) then
-            excess(queued) = (point(1) - x(node - 1))**2 + (point(2) - y(node - 1))**2 &
-                             - (rule(2)*radii(node) + rule(1))*radii(node)
-          else
-            excess(queued) = excess_of(node)
-          end if
-        end do
-        if (queued <= size(queue) - batch .and. going /= 0) cycle
-        if (queued > n - cost) return
-        cost = cost + queued
-        call keep_reaching(queued, queue, excess, room, found, count)
-        if (count < 0) exit
+      sound = .true.
+      do while (held > fewest)
+        sound = held <= n - cost
+        cost = cost + held
+        if (sound) call advance(n, next, radii, rule, held, lists, floors, queued, queue, sound)
+        if (.not. sound) return
+        if (queued <= size(queue) - held .and. held > fewest) cycle
+        call judge(queued)
+        if (count < 0) return
         queued = 0
       end do
-      sound = .true.
-    end subroutine walk
+    end function left_after_walk
   end subroutine nodes_reaching
+
+  !> One step along each list. A node is queued only if its radius reaches its cell, whose squared distance is its
+  !> floor, so most nodes' coordinates are never read.
+  pure subroutine advance(n, next, radii, rule, held, lists, floors, queued, queue, sound)
+    integer, value :: n
+    integer, intent(in) :: next(n)
+    real(wp), intent(in) :: radii(n), rule(0:2)
+    integer, intent(inout) :: held, lists(*), queued, queue(*)
+    real(wp), intent(inout) :: floors(*)
+    logical, intent(out) :: sound
+    integer :: following(abreast), node, going, waiting, i
+    real(wp) :: radius(abreast), floor
+
+    sound = .false.
+    ! A loop that only reads has all its cache misses under way at once.
+    do i = 1, held
+      node = lists(i)
+      if (node < 1 .or. node > n) return
+      following(i) = next(node)
+      radius(i) = radii(node)
+    end do
+    going = 0
+    waiting = queued
+    do i = 1, held
+      node = lists(i)
+      floor = floors(i)
+      if (following(i) < node) return
+      queue(waiting + 1) = node
+      waiting = waiting + merge(0, 1, (rule(2)*radius(i) + rule(1))*radius(i) < floor)
+      lists(going + 1) = following(i)
+      floors(going + 1) = floor
+      going = going + merge(1, 0, following(i) /= node)
+    end do
+    held = going
+    queued = waiting
+    sound = .true.
+  end subroutine advance
+
+  pure subroutine add_squares(length, nodes, centre, axis, step, sums)
+    integer, value :: length
+    integer, intent(in) :: nodes(length)
+    real(wp), value :: centre
+    real(wp), intent(in) :: axis(0:*)
+    integer(i8), value :: step
+    real(wp), intent(inout) :: sums(length)
+    integer :: i
+
+    !GCC$ novector
+    do i = 1, length
+      sums(i) = sums(i) + (centre - axis((nodes(i) - 1)*step))**2
+    end do
+  end subroutine add_squares
 
   pure subroutine keep_reaching(length, candidates, excess, room, found, count)
     integer, value :: length, room

@@ -86,7 +86,7 @@ def large_case(routine, d, n, crowded):
     ("routine", "d", "n", "damage"),
     [("qshep2", 2, 12_000, damage) for damage in range(5)]
     + [("cshep2", 2, 12_000, 0), ("qshep3", 3, 30_000, 0), ("qshepm", 1, 3000, 0), ("qshepm", 2, 12_000, 0)]
-    + [("qshepm", 4, 3000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 5, 6, 9))],
+    + [("qshepm", 4, 3000, 0), ("qshepm", 4, 30_000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 5, 6, 9))],
 )
 def test_one_point_a_call_agrees_with_many_at_once(run, routine, d, n, damage, crowded):
     case, expected = large_case(routine, d, n, crowded)

@@ -133,6 +133,13 @@ def test_few_points_through_the_cells_equal_many_through_the_tree():
             np.testing.assert_array_equal(sheppack.qs2val(px[:few], py[:few], *given), values[:few])
 
 
+def test_cells_far_finer_than_the_radii_lose_no_node():
+    (x, y, f), (px, py) = np.random.default_rng(3).random((3, 40_000)), np.random.default_rng(4).random((2, 200))
+    arguments = x, y, f, 1500, *sheppack.qshep2(x, y, f, 13, 19, 1500)[:-1]
+    singly = [sheppack.qs2val(*point, *arguments) for point in zip(px, py, strict=True)]
+    assert singly == sheppack.qs2val(px, py, *arguments).tolist()
+
+
 @pytest.mark.parametrize(("which", "entry"), [(4, -7), (4, 2**31 - 1), (5, 0), (5, 1), (5, 10**6)])
 def test_corrupt_cells_are_set_aside(which, entry):
     arguments = quadratic(3000)
