@@ -1,4 +1,4 @@
-"""The iterative solver beside the dense one at 3,000 sites, for every kernel, dimension and layout."""
+"""The iterative solver beside the dense one for every kernel, dimension and layout."""
 
 import itertools
 import sys
@@ -7,44 +7,88 @@ from pathlib import Path
 
 import numpy as np
 from harness import Figure, main
-from strewn import KernelSpline, ThinPlateSpline
+from scipy.spatial import cKDTree
+from strewn import KernelSpline, SolverError, ThinPlateSpline
 from strewn.kernels import Gaussian, Matern, Multiquadric, Power, Tension
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from iterative.layouts import NAMES, gap, in_dimension  # noqa: E402
+from iterative.layouts import NAMES, gap, in_dimension, inside, tracks  # noqa: E402
 from samples import wave  # noqa: E402
 
-SITES = 3000
+SITES, SITES_FOR_ERRORS = 3000, 5000  # the second is more than errors are ever found for exactly
 KERNELS = {"Thin plate": None, "Power(0.7)": Power(0.7), "Tension": Tension(), "Matérn 3/2": Matern()}
-KERNELS |= {"Multiquadric": Multiquadric(), "Gaussian": Gaussian()}
+VERY_SMOOTH = {"Matérn 5/2": Matern(0.3, 2.5), "Multiquadric": Multiquadric(), "Gaussian": Gaussian()}
+KERNELS |= VERY_SMOOTH
 
 
-def compare(kernel: object, layout: str, d: int) -> tuple[float, float, float, float]:
-    """The gap between the surfaces, the excess of the GCV score, and the median and worst error of the errors."""
+def fit(kernel: object, sites: np.ndarray, values: np.ndarray, **settings: object) -> KernelSpline | ThinPlateSpline:
+    return (KernelSpline(kernel, **settings) if kernel else ThinPlateSpline(**settings)).fit(sites, values)
+
+
+def survey(layout: str, n: int, d: int, noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sites, values, and points among the sites."""
     random = np.random.default_rng(0)
-    sites = in_dimension(layout, SITES, d, random)
-    values = wave(sites) + 0.1 * random.standard_normal(SITES)
-    points = sites[:300] + 0.02 * random.standard_normal((300, d))
-
-    def fit(**settings: object) -> KernelSpline | ThinPlateSpline:
-        return (KernelSpline(kernel, **settings) if kernel else ThinPlateSpline(**settings)).fit(sites, values)
-
-    model = fit(solver="iterative")
-    exact = fit(solver="dense", smoothing=model.smoothing_)
-    (found, errors), (expected, exact_errors) = model.predict(points, True), exact.predict(points, True)
-    off = np.abs(errors / exact_errors - 1)
-    return gap(found, expected), exact.gcv_ / fit(solver="dense").gcv_ - 1, np.median(off), off.max()
+    sites = in_dimension(layout, n, d, random)
+    return sites, wave(sites) + noise * random.standard_normal(n), sites[:300] + 0.02 * random.standard_normal((300, d))
 
 
-def agreement() -> Iterator[Figure]:
+def compare_fits(kernel: object, layout: str, d: int) -> tuple[float, float]:
+    """The gap between the surfaces, and the excess of the GCV score."""
+    sites, values, points = survey(layout, SITES, d, 0.1)
+    model = fit(kernel, sites, values, solver="iterative")
+    exact = fit(kernel, sites, values, solver="dense", smoothing=model.smoothing_)
+    best = fit(kernel, sites, values, solver="dense")
+    return gap(model.predict(points), exact.predict(points)), exact.gcv_ / best.gcv_ - 1
+
+
+def compare_errors(kernel: object, layout: str, d: int, noise: float) -> tuple[float, float]:
+    """The median and worst error of the errors: over the map, near sites and, unless they are interpolated, at them."""
+    sites, values, points = survey(layout, SITES_FOR_ERRORS, d, noise)
+    points = np.vstack([points, inside(sites), sites[: 100 * bool(noise)]])
+    try:
+        model = fit(kernel, sites, values, solver="iterative", smoothing="gcv" if noise else 0)
+        exact = fit(kernel, sites, values, solver="dense", smoothing=model.smoothing_)
+        off = np.abs(model.predict(points, True)[1] / exact.predict(points, True)[1] - 1)
+    except SolverError:
+        return np.nan, np.nan
+    return np.median(off), off.max()
+
+
+def fits() -> Iterator[Figure]:
     for name, kernel in KERNELS.items():
         cases = list(itertools.product(NAMES, (1, 2, 3) if kernel else (2, 3)))
-        found = np.array([compare(kernel, *case) for case in cases])
-        (surface, excess, median, worst), at = found.max(axis=0), cases[found[:, 1].argmax()]
-        errors = f"standard errors {median:.1%} off in the median, {worst:.0%} at worst"
-        yield Figure(f"{name}: surface", surface, "of the range", 1e-6, errors)
+        found = np.array([compare_fits(kernel, *case) for case in cases])
+        (surface, excess), at = found.max(axis=0), cases[found[:, 1].argmax()]
+        yield Figure(f"{name}: surface", surface, "of the range", 1e-6)
         yield Figure(f"{name}: GCV score above the least", 100 * excess, "%", 0.5, f"{at[0]}, d = {at[1]}")
 
 
+def errors() -> Iterator[Figure]:
+    """A very smooth kernel's interpolant is singular to rounding, so the dense solver is no measure of its errors."""
+    for name, kernel in KERNELS.items():
+        cases = list(itertools.product(NAMES, (2, 3), (0.1, 0.003) if name in VERY_SMOOTH else (0.1, 0.003, 0)))
+        found = np.array([compare_errors(kernel, *case) for case in cases])
+        for off, kind, target in zip(100 * found.T, ("median", "worst"), (1.5, 6), strict=True):
+            where = "{}, d = {}, noise {}".format(*cases[np.nanargmax(off)])
+            detail = f"{where}; {np.isnan(off).sum()} of {len(cases)} refused"
+            yield Figure(f"{name}: standard errors, {kind}", np.nanmax(off), "%", target, detail)
+
+
+def long_tracks() -> Iterator[Figure]:
+    """Too many sites for the dense solver. The interpolant of a unit value at a further site has, as its coefficient
+    there, the exact precision of that site given the others."""
+    n, count, random = 100_000, 24, np.random.default_rng(1)
+    for lines, waver in (6, 1e-4), (6, 1e-3), (40, 1e-4):
+        sites = tracks(n, random, lines, waver)
+        beside = sites[: count // 2] + np.outer(np.geomspace(5e-4, 5e-2, count // 2), [-0.28, 0.96])
+        points = np.vstack([tracks(count // 2, random, 1000), beside])
+        own = fit(None, sites, wave(sites), smoothing=0)._fit.posterior
+        more = fit(None, np.vstack([sites, points]), np.eye(n + count, count, -n), smoothing=0)._fit.posterior
+        precision = more._coefficients[cKDTree(more._pooled.sites).query(points)[1]] / more._basis.unit
+        off = np.abs(np.sqrt(own.variance(points, 2)[:, 0] * own._basis.unit / np.diag(np.linalg.inv(precision))) - 1)
+        case = f"{n:,} sites on {lines} tracks that waver by {waver:g}, interpolated: standard errors, worst"
+        yield Figure(case, 100 * off.max(), "%", 6, f"{np.median(off):.1%} in the median")
+
+
 if __name__ == "__main__":
-    main(agreement)
+    main(fits, errors, long_tracks)

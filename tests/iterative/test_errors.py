@@ -4,11 +4,14 @@ from functools import partial
 
 import numpy as np
 import pytest
-from iterative.layouts import LAYOUTS, clustered, in_dimension, inside, tracks
+from iterative.layouts import LAYOUTS, in_dimension, inside, tracks
 from samples import scattered, wave
+from scipy.sparse import csr_array
 from strewn import KernelSpline, ThinPlateSpline
-from strewn._solvers.iterative import patches, variance
-from strewn.kernels import Matern, Multiquadric
+from strewn._solvers.iterative import ghosts, inducing, patches, variance
+from strewn._solvers.iterative.local_splines import Field
+from strewn._solvers.profile import Family, Profile
+from strewn.kernels import Gaussian, Matern, Multiquadric
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +19,7 @@ def no_coarse_model(monkeypatch):
     """It would serve so few sites, and all but exactly."""
     monkeypatch.setattr(variance, "_MOST_MODERATE", 0)
     monkeypatch.setattr(variance, "_MOST_INSTEAD_OF_PATCHES", 0)
+    monkeypatch.setattr(inducing, "_CANDIDATES", ())
 
 
 def misses(make, sites, points, noise=0.1):
@@ -56,6 +60,25 @@ def test_ghosts_carry_the_slope_across_wavering_tracks(kernel, d, smoothing, mon
     assert misses(*arguments).max() > 0.06
 
 
+@pytest.mark.filterwarnings("ignore:.*very close to others")
+def test_ghosts_beyond_those_kept_are_integrated_out(monkeypatch):
+    monkeypatch.setattr(variance, "_KEPT_GHOSTS", 300)
+    monkeypatch.setattr(ghosts, "_ROWS_AT_ONCE", 300)
+    sites = tracks(2500, np.random.default_rng(0))
+    off = misses(lambda solver: ThinPlateSpline(solver=solver, smoothing=0), sites, inside(sites), 0)
+    assert np.median(off) < 0.015 and off.max() < 0.06
+
+
+def test_a_marginal_precision_is_the_inverse_of_that_part_of_the_covariance(monkeypatch):
+    monkeypatch.setattr(ghosts, "_ROWS_AT_ONCE", 20)
+    random = np.random.default_rng(0)
+    near = np.abs(np.arange(300)[:, None] / 3 - np.arange(100)) < 4
+    rows = np.hstack([np.ones((300, 7)), near]) * random.standard_normal((300, 107))
+    kept, found = ghosts._marginal_precision(csr_array(rows), np.count_nonzero(rows, axis=0), 7)
+    assert kept.tolist() == list(range(7))
+    np.testing.assert_allclose(found, np.linalg.inv(np.linalg.inv(rows.T @ rows)[:7, :7]), atol=1e-10)
+
+
 def test_patches_widen_where_ghosts_would_be_too_many(monkeypatch):
     monkeypatch.setattr(variance, "_MOST_GHOSTS", 0)
     sites = tracks(1500, np.random.default_rng(0))
@@ -83,15 +106,37 @@ def test_the_map_is_continuous_and_the_same_whatever_else_is_asked(monkeypatch):
     assert model.predict(line[::5000], True)[1] == pytest.approx(errors[::5000], rel=1e-12)
 
 
-@pytest.mark.parametrize("kernel", [Matern(0.3, 2.5), Multiquadric(0.2)])
-def test_clusters_are_split_until_a_smooth_fields_errors_settle(kernel, monkeypatch):
+@pytest.mark.parametrize(
+    ("kernel", "layout", "d", "smoothing", "null_basis"),
+    [
+        (Matern(0.3, 2.5), "clustered", 2, 0.05, 1),
+        (Multiquadric(0.2), "clustered", 2, 0.05, 0),
+        (Gaussian(0.3), "tracks", 2, 1e-5, -1),
+        (Gaussian(0.6), "uniform", 3, 1e-5, 1),
+    ],
+)
+def test_inducing_points_keep_what_means_and_patches_lose(kernel, layout, d, smoothing, null_basis, monkeypatch):
     monkeypatch.undo()
-    sites = clustered(2500, np.random.default_rng(5))
-    arguments = lambda solver: KernelSpline(kernel, solver=solver, smoothing=0.05), sites, inside(sites)
+    monkeypatch.setattr(variance, "_MOST_INSTEAD_OF_PATCHES", 0)
+    sites = in_dimension(layout, 2500, d, np.random.default_rng(5))
+    spline = partial(KernelSpline, kernel, smoothing=smoothing, null_basis=null_basis)
+    arguments = lambda solver: spline(solver=solver), sites, inside(sites), 1e-3
     off = misses(*arguments)
     assert np.median(off) < 0.015 and off.max() < 0.06
-    monkeypatch.setattr(variance, "_FINER_COARSENESSES", ())
+    monkeypatch.setattr(inducing, "_MOST_POINTS", 0)
     assert misses(*arguments).max() > 0.06
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_sample_stands_for_many_sites_of_unlike_weights(layout, monkeypatch):
+    monkeypatch.undo()
+    random, field = np.random.default_rng(2), Field(Profile(Family.GAUSSIAN), 1)
+    sites, weights = 3 * layout(100_000, random), random.lognormal(size=100_000)
+    found = []
+    for work in (5e9, 1e15):
+        monkeypatch.setattr(inducing, "_LEAST_WORK", work)
+        found.append(variance.CoarseModel.if_smooth(field, sites, weights, 0.1).variances(inside(sites), 1))
+    assert np.median(off := np.abs(np.sqrt(found[0] / found[1]) - 1)) < 0.005 and 0 < off.max() < 0.03
 
 
 def test_ghosts_are_not_kept_where_noise_spoils_their_covariance(monkeypatch):

@@ -5,7 +5,7 @@ fortran/base/symmetric.f90 says why.
 """
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from .native import core
 from .types import Floats, Ints
@@ -57,6 +57,12 @@ def triangle_gram(triangle: Floats, *, in_place: bool = False) -> Floats:
     if gram.size:
         core.symmetric_triangle_gram(gram)
     return gram
+
+
+def inverse_from_factor(factor: Floats) -> Floats:
+    """The whole inverse of the matrix whose lower Cholesky factor this is. May overwrite the factor."""
+    fill_upper(inverse := triangle_gram(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0], in_place=True))
+    return inverse
 
 
 def add_multiple(total: Floats, matrix: Floats, factor: float) -> None:

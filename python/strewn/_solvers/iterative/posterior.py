@@ -27,7 +27,9 @@ class _Variance:
     def __init__(self, basis: RadialBasis, pooled: Pooled, sites: Sites, smoothing: float, blended: bool) -> None:
         """``pooled`` is in the order of ``sites``."""
         self._basis, self._centres, self._field, self._further = basis, pooled.sites, sites.field, sites.further
-        self._model = variance_model(sites.field, sites.points, sites.weights, smoothing, blended=blended)
+        self._model = variance_model(
+            sites.field, sites.points, sites.weights, smoothing, sites.workers, blended=blended
+        )
         self._kernel = sites.null[:, sites.further]
         if self._kernel.size:
             # The error of further terms' coefficients acts through what a spline leaves of those terms.

@@ -14,7 +14,6 @@ from strewn._base.threads import map_tasks
 from strewn._base.types import Floats, Ints
 
 from .contrasts import contrasts, sparse_rows
-from .ghosts import ghost_columns
 from .local_splines import Field, Hierarchy, cluster
 
 # These trade the set-up against iterations, and come from trials on the layouts of tests/iterative.
@@ -100,7 +99,8 @@ class MultiscaleBasis:
             return self
         hierarchy = plain.with_ghosts(ghosts, _REACH)
         blocks = contrasts(hierarchy, self._workers)
-        sides, precision = ghost_columns(blocks, hierarchy.labels[count:])
+        sides = [rows[:, hierarchy.labels[count:]] for rows in blocks]
+        precision = sum(side.T @ side for side in sides)
         solve = solver_for_definite(precision)
 
         def eliminate(parts: list[Floats]) -> list[Floats]:

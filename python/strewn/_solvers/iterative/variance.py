@@ -7,13 +7,14 @@ import numpy as np
 from strewn._base.errors import TooLargeError
 from strewn._base.threads import map_ranges
 from strewn._base.types import Floats
-from strewn._data.gaps import lie_on_tracks, points_among
+from strewn._data.gaps import lie_on_tracks
 from strewn._solvers.basis import Geometry
 from strewn._solvers.dense.engine import NotDefiniteError
 from strewn._solvers.dense.factors import Factors
 from strewn._solvers.dense.variance_tree import variances_at
 
 from .ghosts import uncertainty_of
+from .inducing import summarise
 from .local_splines import Clusters, Field, Hierarchy, cluster
 from .patches import Patches
 
@@ -22,21 +23,25 @@ from .patches import Patches
 _MOST_DENSE, _FEWEST_DENSE, _DENSE_COARSENESS = 600, 250, 0.03  # clusters of the coarse model
 _MOST_MODERATE, _MODERATE_COARSENESS = 2000, 0.05
 _MOST_INSTEAD_OF_PATCHES = 4000  # where those are unsettled
-_FINER_COARSENESSES = 4e-3, 5e-4, 6e-5, 8e-6
-_CHECKED, _SETTLED = 300, 0.02  # points of the map; and the change in a variance, on refining, that is small
+_NEGLIGIBLE = 1e-4  # a share of the least noise; none at all would be taken for interpolation, and given less care
 _NEIGHBOURS, _COARSENESS, _REACH = 56, 0.5, 0.5  # of local kriging at a point
 _PATCH_COARSENESS, _PATCH_REACH = 0.2, 1.0
-_MOST_GHOSTS, _GHOST_COARSENESS = 8000, 0.01  # their covariance is dense; and a mean hides how its sites waver
+_MOST_GHOSTS, _KEPT_GHOSTS = 250_000, 4000  # the covariance of those kept is dense
+_GHOST_COARSENESS = 0.01  # a mean hides how its sites waver
 
 
 class CoarseModel:
     """The exact spline of a few hundred cluster means, which under heavy smoothing stands for that of the sites."""
 
-    def __init__(self, field: Field, clusters: Clusters, smoothing: float) -> None:
+    def __init__(self, field: Field, clusters: Clusters, smoothing: float, noise: Floats | None = None) -> None:
+        """``noise`` is a further covariance of the means' errors."""
         self._field, self._centroids, self._smoothing = field, clusters.centroids, smoothing
-        self._factors = Factors(
-            lambda: self._kernel(self._centroids), field.null(self._centroids), clusters.totals, np.array([smoothing])
-        )
+
+        def matrix() -> Floats:
+            kernel = self._kernel(self._centroids)
+            return kernel if noise is None else np.add(kernel, noise, out=kernel)
+
+        self._factors = Factors(matrix, field.null(self._centroids), clusters.totals, np.array([smoothing]))
 
     @classmethod
     def if_small(cls, field: Field, sites: Floats, weights: Floats, smoothing: float) -> "CoarseModel | None":
@@ -57,24 +62,16 @@ class CoarseModel:
         clusters = cluster(field, sites, weights, _MODERATE_COARSENESS * smoothing, _MOST_DENSE)
         return cls(field, clusters, smoothing) if len(clusters.totals) <= most else None
 
-    def refined(self, sites: Floats, weights: Floats) -> "CoarseModel":
-        """A mean hides the slope across its cluster, which a smooth field carries far. So clusters are split until
-        the variances settle."""
-        if not (self._field.is_smooth and self._smoothing):
-            return self
-        model, points = self, points_among(self._centroids, _CHECKED, np.random.default_rng(0))
-        with contextlib.suppress(TooLargeError, NotDefiniteError):
-            for coarseness in _FINER_COARSENESSES:
-                count = len(model._centroids)
-                fewest = min(2 * count, len(sites) - 1)
-                clusters = cluster(self._field, sites, weights, coarseness * self._smoothing, fewest)
-                if not count < len(clusters.totals) <= _MOST_INSTEAD_OF_PATCHES:
-                    break
-                finer = CoarseModel(self._field, clusters, self._smoothing)
-                if (model.variances(points, 1) <= (1 + _SETTLED) * finer.variances(points, 1)).all():
-                    break
-                model = finer
-        return model
+    @classmethod
+    def if_smooth(cls, field: Field, sites: Floats, weights: Floats, smoothing: float) -> "CoarseModel | None":
+        """On inducing points in place of means."""
+        if field.is_smooth and smoothing and len(sites) > _MOST_DENSE:
+            with contextlib.suppress(TooLargeError, NotDefiniteError):
+                if summary := summarise(field, sites, weights, smoothing):
+                    count = len(summary.points)
+                    points = Clusters(np.arange(count), summary.points, np.ones(count))
+                    return cls(field, points, _NEGLIGIBLE * smoothing / weights.sum(), summary.noise)
+        return None
 
     def trace(self, sites: int) -> float:
         """(n − df)/smoothing for so many sites."""
@@ -112,34 +109,34 @@ class PointwiseModel:
 
 
 def variance_model(
-    field: Field, sites: Floats, weights: Floats, smoothing: float, *, blended: bool
+    field: Field, sites: Floats, weights: Floats, smoothing: float, workers: int, *, blended: bool
 ) -> CoarseModel | Patches | PointwiseModel:
     """The quickest that is accurate."""
     given = field, sites, weights, smoothing
     if not blended:
         return CoarseModel.if_small(*given) or PointwiseModel(*given)
     if coarse := CoarseModel.if_small(*given) or CoarseModel.if_moderate(*given, _MOST_MODERATE):
-        return coarse.refined(sites, weights)
+        return CoarseModel.if_smooth(*given) or coarse
     coarseness = _MODERATE_COARSENESS if field.is_smooth else _PATCH_COARSENESS
     clusters = cluster(field, sites, weights, coarseness * smoothing)
     patches = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH))
     # Among tracks, wider patches may gain little and still lack the slope across them.
     if patches.widen_if_unsettled() or lie_on_tracks(clusters.centroids):
         with contextlib.suppress(TooLargeError, NotDefiniteError):
-            if coarse := CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES):
-                return coarse.refined(sites, weights)
+            if coarse := CoarseModel.if_smooth(*given) or CoarseModel.if_moderate(*given, _MOST_INSTEAD_OF_PATCHES):
+                return coarse
             # The ghosts' covariance is approximate, and the more so the noisier the data.
-            if (with_ghosts := _with_ghosts(*given)) and with_ghosts.improves_on(patches):
+            if (with_ghosts := _with_ghosts(*given, workers)) and with_ghosts.improves_on(patches):
                 return with_ghosts
     return patches
 
 
-def _with_ghosts(field: Field, sites: Floats, weights: Floats, smoothing: float) -> Patches | None:
-    """None if they are too many: with only the coarser ones, some errors would be understated."""
+def _with_ghosts(field: Field, sites: Floats, weights: Floats, smoothing: float, workers: int) -> Patches | None:
     plain = Hierarchy(field, cluster(field, sites, weights, _GHOST_COARSENESS * smoothing), smoothing, _REACH)
-    if len(ghosts := plain.voids(fineness=2)) > _MOST_GHOSTS // 2:
+    if len(ghosts := plain.voids(fineness=2)) > _KEPT_GHOSTS:
         ghosts = plain.voids()
     if not 0 < len(ghosts) <= _MOST_GHOSTS:
         return None
-    hierarchy = plain.with_ghosts(ghosts, _REACH)
-    return Patches(hierarchy, uncertainty_of(hierarchy, hierarchy.labels[len(plain.totals) :]))
+    full, own = plain.with_ghosts(ghosts, _REACH), slice(len(plain.totals), None)
+    hierarchy = plain.with_ghosts(ghosts[:_KEPT_GHOSTS], _REACH) if len(ghosts) > _KEPT_GHOSTS else full
+    return Patches(hierarchy, uncertainty_of(full, full.labels[own], hierarchy, hierarchy.labels[own], workers))
