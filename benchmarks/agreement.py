@@ -17,8 +17,7 @@ from samples import wave  # noqa: E402
 
 SITES, SITES_FOR_ERRORS = 3000, 5000  # the second is more than errors are ever found for exactly
 KERNELS = {"Thin plate": None, "Power(0.7)": Power(0.7), "Tension": Tension(), "Matérn 3/2": Matern()}
-VERY_SMOOTH = {"Matérn 5/2": Matern(0.3, 2.5), "Multiquadric": Multiquadric(), "Gaussian": Gaussian()}
-KERNELS |= VERY_SMOOTH
+KERNELS |= {"Matérn 5/2": Matern(0.3, 2.5), "Multiquadric": Multiquadric(), "Gaussian": Gaussian()}
 
 
 def fit(kernel: object, sites: np.ndarray, values: np.ndarray, **settings: object) -> KernelSpline | ThinPlateSpline:
@@ -64,9 +63,9 @@ def fits() -> Iterator[Figure]:
 
 
 def errors() -> Iterator[Figure]:
-    """A very smooth kernel's interpolant is singular to rounding, so the dense solver is no measure of its errors."""
+    """No noise means interpolation, which a very smooth kernel often cannot do."""
     for name, kernel in KERNELS.items():
-        cases = list(itertools.product(NAMES, (2, 3), (0.1, 0.003) if name in VERY_SMOOTH else (0.1, 0.003, 0)))
+        cases = list(itertools.product(NAMES, (2, 3), (0.1, 0.003, 0)))
         found = np.array([compare_errors(kernel, *case) for case in cases])
         for off, kind, target in zip(100 * found.T, ("median", "worst"), (1.5, 6), strict=True):
             where = "{}, d = {}, noise {}".format(*cases[np.nanargmax(off)])

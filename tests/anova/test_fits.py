@@ -307,8 +307,6 @@ def test_retinopathy(reference_data):
 
 @pytest.mark.parametrize("kind", ["factor", "ordinal"])
 def test_categories_from_pandas_cut_are_levels(kind):
-    import pandas as pd
-
     bands = pd.DataFrame({"g": pd.cut(np.asarray(X["a"]), 4)})
     by_code = AnovaSpline(f"{kind}(g)", smoothing=1.0).fit({"g": bands.g.cat.codes}, Y)
     assert_allclose(AnovaSpline(f"{kind}(g)", smoothing=1.0).fit(bands, Y).predict(bands), by_code.fitted_, atol=1e-10)

@@ -18,7 +18,7 @@ import pytest
 import strewn
 from archive.make_fixtures import FOLDER
 from archive.tampering import pack, unpack
-from samples import cobar, scattered
+from samples import cobar, reloaded, scattered
 from strewn._archive.values import conforms
 from strewn._base.types import Floats, Ints
 from strewn._data.frame import Frame
@@ -219,10 +219,6 @@ def test_sizes_are_checked_before_anything_is_inflated(model, monkeypatch):
 )
 def test_fields_are_held_to_their_annotations(annotation, good, bad):
     assert conforms(good, annotation) and not conforms(bad, annotation)
-
-
-def reloaded(model):
-    return strewn.load(io.BytesIO(saved(model)))
 
 
 def test_loading_on_several_threads_leaves_the_warning_filters_alone(model):

@@ -111,8 +111,6 @@ def test_summary_of_an_interpolant_counts_dropped_rows_and_claims_no_noise():
 
 
 def test_a_map_keeps_the_ticks_that_its_axes_were_given():
-    from matplotlib.figure import Figure
-
     ax = Figure().subplots()
     ax.set_xticks([5e5, 6e5])
     ax.xaxis.set_major_formatter("{x:.0f} m")

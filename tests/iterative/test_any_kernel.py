@@ -50,7 +50,7 @@ def test_the_choice_the_surface_and_its_errors(kernel, layout, d):
     assert gap(model.gradient(points), exact.gradient(points)) < 1e-5
     assert exact.gcv_ < 1.005 * spline(kernel, solver="dense").fit(sites, values).gcv_
     assert model.df_ == pytest.approx(exact.df_, rel=0.03)
-    assert abs(np.median(errors / exact_errors) - 1) < 0.04 and errors == pytest.approx(exact_errors, rel=0.25)
+    assert np.median(off := np.abs(errors / exact_errors - 1)) < 0.015 and off.max() < 0.06
 
 
 @pytest.mark.parametrize(("kernel", "d"), [(None, 3), (Power(0.3), 1), (Tension(SLANTED), 2), (Matern(0.2), 3)])

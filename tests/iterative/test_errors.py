@@ -8,7 +8,7 @@ from iterative.layouts import LAYOUTS, in_dimension, inside, tracks
 from samples import scattered, wave
 from scipy.sparse import csr_array
 from strewn import KernelSpline, ThinPlateSpline
-from strewn._solvers.iterative import ghosts, inducing, patches, variance
+from strewn._solvers.iterative import ghosts, inducing, patches, trace, variance
 from strewn._solvers.iterative.local_splines import Field
 from strewn._solvers.profile import Family, Profile
 from strewn.kernels import Gaussian, Matern, Multiquadric
@@ -137,6 +137,25 @@ def test_a_sample_stands_for_many_sites_of_unlike_weights(layout, monkeypatch):
         monkeypatch.setattr(inducing, "_LEAST_WORK", work)
         found.append(variance.CoarseModel.if_smooth(field, sites, weights, 0.1).variances(inside(sites), 1))
     assert np.median(off := np.abs(np.sqrt(found[0] / found[1]) - 1)) < 0.005 and 0 < off.max() < 0.03
+
+
+@pytest.mark.filterwarnings("ignore:.*very close to others")
+def test_a_smooth_fields_patches_reach_farther_if_that_matters(monkeypatch):
+    monkeypatch.setattr(variance, "_MOST_GHOSTS", 0)
+    sites = in_dimension("clustered", 3000, 3, np.random.default_rng(0))
+    arguments = lambda solver: KernelSpline(Matern(0.3, 2.5), solver=solver, smoothing=0), sites, inside(sites), 0
+    off = misses(*arguments)
+    monkeypatch.setattr(patches, "_OUTER_PROBES", 1)
+    assert np.median(off) < 0.015 and off.max() < min(0.06, 0.7 * misses(*arguments).max())
+
+
+@pytest.mark.filterwarnings("ignore:.*very close to others")
+def test_an_interpolants_trace_takes_probes_until_it_settles(monkeypatch):
+    monkeypatch.setattr(trace, "_SETTLED", 0)
+    monkeypatch.setattr(trace, "_PROBE_ENTRIES", 0)
+    sites = tracks(700, np.random.default_rng(0), waver=1e-3)
+    model, exact = (ThinPlateSpline(solver=s, smoothing=0).fit(sites, wave(sites)) for s in ("iterative", "dense"))
+    assert model.gcv_ == pytest.approx(exact.gcv_, rel=3e-3)
 
 
 def test_ghosts_are_not_kept_where_noise_spoils_their_covariance(monkeypatch):

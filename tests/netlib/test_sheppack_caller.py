@@ -86,7 +86,7 @@ def large_case(routine, d, n, crowded):
     ("routine", "d", "n", "damage"),
     [("qshep2", 2, 12_000, damage) for damage in range(5)]
     + [("cshep2", 2, 12_000, 0), ("qshep3", 3, 30_000, 0), ("qshepm", 1, 3000, 0), ("qshepm", 2, 12_000, 0)]
-    + [("qshepm", 4, 3000, 0), ("qshepm", 4, 30_000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 5, 6, 9))],
+    + [("qshepm", 4, 3000, 0), *(("lshep", d, 1100, 0) for d in (1, 3, 4, 5, 6, 9))],
 )
 def test_one_point_a_call_agrees_with_many_at_once(run, routine, d, n, damage, crowded):
     case, expected = large_case(routine, d, n, crowded)
@@ -94,6 +94,12 @@ def test_one_point_a_call_agrees_with_many_at_once(run, routine, d, n, damage, c
     for name, values in expected.items():
         tolerance = 1e-7 if name.startswith("hes") else 1e-10  # rounding is divided by the squared spacing
         np.testing.assert_allclose(printed[name], values, rtol=0, atol=tolerance * np.abs(values).max(), err_msg=name)
+
+
+def test_the_cells_are_walked_in_four_dimensions(run):
+    case, expected = large_case("qshepm", 4, 30_000, crowded=False)
+    assert np.count_nonzero(expected["val"]) > 60
+    np.testing.assert_allclose(run({"qshepm": case})["qshepm"]["val"], expected["val"], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(("routine", "d"), [("qshep2", 2), ("cshep2", 2), ("qshep3", 3), ("lshep", 2), ("lshep", 5)])

@@ -23,8 +23,9 @@ _CANDIDATES, _MOST_POINTS = (1500, 5000), 3500
 _MOST_CHOSEN = 0.8  # of the candidates; any more, and they were too few to choose from
 _SITES_A_POINT, _LEAST_WORK = 25, 3e10  # in a sample that stands for more; its work is its size times points²
 _SITES_AT_ONCE = 2000
-# The variance that the points leave, over that of the noise: at a candidate, at any site, and summed over the sites.
-_LEFT_AT_A_CANDIDATE, _LEFT_AT_A_SITE, _LEFT_IN_ALL = 7e-4, 0.03, 6.0
+# The variance that the points leave, over that of the noise: at a candidate; at any site, for each number of
+# candidates; and summed over the sites.
+_LEFT_AT_A_CANDIDATE, _LEFT_AT_A_SITE, _LEFT_IN_ALL = 4e-4, (0.01, 0.1), 6.0
 
 
 class Summary(NamedTuple):
@@ -34,7 +35,7 @@ class Summary(NamedTuple):
 
 def summarise(field: Field, sites: Floats, weights: Floats, smoothing: float) -> Summary | None:
     """None if it would take too many points."""
-    for count in _CANDIDATES:
+    for count, most_left in zip(_CANDIDATES, _LEFT_AT_A_SITE, strict=False):
         candidates, totals = _stratified_sample(field, sites, weights, count)
         require_memory(24.0 * len(totals) ** 2, "finding standard errors", "use more smoothing")
         cardinal = _CardinalFunctions(field, candidates, totals / smoothing)
@@ -44,7 +45,7 @@ def summarise(field: Field, sites: Floats, weights: Floats, smoothing: float) ->
             continue
         size = max(_SITES_A_POINT * rank, int(_LEAST_WORK / (rank + 300) ** 2))
         sample, totals = _stratified_sample(field, sites, weights, size)
-        if (factor := cardinal.information_factor(sample, totals / smoothing)) is not None:
+        if (factor := cardinal.information_factor(sample, totals / smoothing, most_left)) is not None:
             return Summary(cardinal.points, symmetric.inverse_from_factor(factor))
     return None
 
@@ -78,7 +79,7 @@ class _CardinalFunctions:
         self._factor = np.asfortranarray(factor[:rank, :rank] / roots[order[:rank], None])
         self.points = np.vstack([self._pivots, self._simplex])
 
-    def information_factor(self, sites: Floats, precisions: Floats) -> Floats | None:
+    def information_factor(self, sites: Floats, precisions: Floats, most_left: float) -> Floats | None:
         """The Cholesky factor of what the sites tell about the points; or None if the points miss too much."""
         information, left_in_all = np.zeros((len(self.points),) * 2, order="F"), 0.0
         for first in range(0, len(sites), _SITES_AT_ONCE):
@@ -87,7 +88,7 @@ class _CardinalFunctions:
             newton = blas.dtrsm(1, self._factor, self._kernel(self._pivots, some), lower=True, overwrite_b=True)
             own = self._field.profile.at(np.zeros(1)) - 2 * np.einsum("ih,ih->i", shares, links)
             left = precision * (own - np.einsum("pi,pi->i", newton, newton))
-            if left.max() > _LEFT_AT_A_SITE or (left_in_all := left_in_all + left.sum()) > _LEFT_IN_ALL:
+            if left.max() > most_left or (left_in_all := left_in_all + left.sum()) > _LEFT_IN_ALL:
                 return None
             values = blas.dtrsm(1, self._factor, newton, lower=True, trans_a=True, overwrite_b=True).T
             values = np.hstack([values, shares - product(values, self._trend(self._pivots)[0])])

@@ -24,6 +24,7 @@ _MOST_NEIGHBOURS = 128, 128  # as many as the search can find
 _CHECKED, _SETTLED = 32, 0.02  # points of the map; and the change in a variance, on widening, that is small
 _GAIN_OVER_HARM = 1.5  # the largest of each, among those points
 _MARGIN, _PROBE = 0.15, 0.9  # in half-widths
+_OUTER_PROBES = 2  # times as far out
 _ROOT, _DEEPEST = 4.3, 40  # its width over the sites'; a round number would put the sites of a grid on edges
 _POINTS_AT_ONCE, _WORK_A_TASK, _WORK_A_PATCH = 1 << 21, 1 << 13, 100  # work is in points
 
@@ -48,12 +49,18 @@ class Patches:
         self._boxes = children.astype(np.int32), self._centres.T, self._halves, _MARGIN
 
     def widen_if_unsettled(self) -> bool:
-        """Between tracks that are all but interpolated, the slope across them is known only from very many sites."""
-        points = self._checked_points()
-        usual, counts, self._counts = self._blend(points, 1), self._counts, _MOST_NEIGHBOURS
-        if settled := (usual <= (1 + _SETTLED) * self._blend(points, 1)).all():
-            self._counts = counts
-        return not settled
+        """Between tracks that are all but interpolated, the slope across them is known only from very many sites.
+        A smooth field is screened less by the nearest sites, wherever they lie."""
+        widths, points = [(self._counts, self._probes), (_MOST_NEIGHBOURS, self._probes)], self._checked_points()
+        if self._hierarchy.field.is_smooth:
+            widths.append((_MOST_NEIGHBOURS, np.vstack([self._probes, _OUTER_PROBES * self._probes[1:]])))
+            points = np.vstack([points, self._some_centres()])
+        found = []
+        for self._counts, self._probes in widths:
+            found.append(self._blend(points, 1))
+        enough = np.argmax([(each <= (1 + _SETTLED) * found[-1]).all() for each in found[:-1]] + [True])
+        self._counts, self._probes = widths[enough]
+        return bool(enough)
 
     def improves_on(self, plain: "Patches") -> bool:
         """Leaving sites out can only overstate a variance, so whatever exceeds the plain one is an error too."""
@@ -68,6 +75,12 @@ class Patches:
 
     def _checked_points(self) -> Floats:
         return points_among(self._hierarchy.centroids, _CHECKED, np.random.default_rng(0))
+
+    def _some_centres(self) -> Floats:
+        """Of boxes among the sites. Unlike points of the map, most of them are close to some."""
+        low, high = bounding_box(self._hierarchy.centroids)
+        among = ((low <= self._centres) & (self._centres <= high)).all(axis=1)
+        return np.random.default_rng(0).permutation(self._centres[among])[:_CHECKED]
 
     def _blend(self, points: Floats, workers: int) -> Floats:
         points, counts = np.ascontiguousarray(points), np.zeros(len(self._halves), np.int32)

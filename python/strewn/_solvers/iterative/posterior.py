@@ -14,6 +14,7 @@ from strewn._solvers.dense.exact import kernel_left_out, kernel_rates
 
 from .conjugate_gradients import Sites, System
 from .solver import HEAVIEST_SMOOTHING, LIGHTEST_WEIGHT, IterativeSolver
+from .trace import SITES_TO_SETTLE, settled_trace
 from .trials import Trials, smoothing_limits
 from .variance import variance_model
 
@@ -124,7 +125,11 @@ class IterativePosterior(Posterior):
             return (n - self._known_df) / self.nugget
         sites, traces = self._solver(workers).sites, np.empty(len(self.nugget))
         for shared, responses in by_smoothing(self.nugget):
-            traces[responses] = Trials(sites, sites.trend(not shared), np.empty((0, n)))(shared).trace
+            trend = sites.trend(not shared)
+            if self._blended and not shared and n in SITES_TO_SETTLE:
+                traces[responses] = settled_trace(System(sites, trend, shared), trend)
+            else:
+                traces[responses] = Trials(sites, trend, np.empty((0, n)))(shared).trace
         return traces
 
     @once
