@@ -127,6 +127,15 @@ def test_inducing_points_keep_what_means_and_patches_lose(kernel, layout, d, smo
     assert misses(*arguments).max() > 0.06
 
 
+@pytest.mark.parametrize("smoothing", [70, 1e4, 1e30])
+@pytest.mark.parametrize("null_basis", [-1, 1])
+def test_a_handful_of_inducing_points_serve_a_heavy_smoothing(smoothing, null_basis, monkeypatch):
+    monkeypatch.undo()
+    sites = in_dimension("tracks", 1200, 1, np.random.default_rng(0))
+    spline = partial(KernelSpline, Matern(0.4), smoothing=smoothing, null_basis=null_basis)
+    assert misses(lambda solver: spline(solver=solver), sites, inside(sites)).max() < 0.02
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_sample_stands_for_many_sites_of_unlike_weights(layout, monkeypatch):
     monkeypatch.undo()
@@ -156,6 +165,13 @@ def test_an_interpolants_trace_takes_probes_until_it_settles(monkeypatch):
     sites = tracks(700, np.random.default_rng(0), waver=1e-3)
     model, exact = (ThinPlateSpline(solver=s, smoothing=0).fit(sites, wave(sites)) for s in ("iterative", "dense"))
     assert model.gcv_ == pytest.approx(exact.gcv_, rel=3e-3)
+
+
+def test_close_pairs_tell_a_smooth_fields_slope():
+    sites = np.sort(np.random.default_rng(0).random(700))
+    sites = np.append(sites, sites[::7] + 2e-5)[:, None]
+    spline = partial(KernelSpline, Matern(0.04), smoothing=2e-8)
+    assert misses(lambda solver: spline(solver=solver), sites, inside(sites, 3000), 0).max() < 0.01
 
 
 def test_ghosts_are_not_kept_where_noise_spoils_their_covariance(monkeypatch):

@@ -21,6 +21,7 @@ from .local_splines import Field, cluster, reference_simplex
 # The values meet the accuracy that docs/large-data.md states, on the cases of benchmarks/agreement.py.
 _CANDIDATES, _MOST_POINTS = (1500, 5000), 3500
 _MOST_CHOSEN = 0.8  # of the candidates; any more, and they were too few to choose from
+_FEW_CHOSEN = 0.1  # under which each is known so much better than a candidate that it must leave less
 _SITES_A_POINT, _LEAST_WORK = 25, 3e10  # in a sample that stands for more; its work is its size times points²
 _SITES_AT_ONCE = 2000
 # The variance that the points leave, over that of the noise: at a candidate; at any site, for each number of
@@ -38,7 +39,9 @@ def summarise(field: Field, sites: Floats, weights: Floats, smoothing: float) ->
     for count, most_left in zip(_CANDIDATES, _LEFT_AT_A_SITE, strict=False):
         candidates, totals = _stratified_sample(field, sites, weights, count)
         require_memory(24.0 * len(totals) ** 2, "finding standard errors", "use more smoothing")
-        cardinal = _CardinalFunctions(field, candidates, totals / smoothing)
+        cardinal = _CardinalFunctions(field, candidates, totals / smoothing, _LEFT_AT_A_CANDIDATE)
+        if (fewness := len(cardinal.points) / (_FEW_CHOSEN * len(totals))) < 1:
+            cardinal = _CardinalFunctions(field, candidates, totals / smoothing, fewness * _LEFT_AT_A_CANDIDATE)
         if (rank := len(cardinal.points)) > _MOST_POINTS:
             return None
         if rank > _MOST_CHOSEN * len(totals) and len(totals) < len(sites):
@@ -69,12 +72,12 @@ def _stratified_sample(field: Field, sites: Floats, weights: Floats, count: int)
 class _CardinalFunctions:
     """Of the fewest candidates that will do. The last of the ``points`` are a simplex, which fixes the trend."""
 
-    def __init__(self, field: Field, candidates: Floats, precisions: Floats) -> None:
+    def __init__(self, field: Field, candidates: Floats, precisions: Floats, most_left: float) -> None:
         self._field, self._simplex = field, candidates[reference_simplex(candidates, field.unpenalised)]
         roots, kernel = np.sqrt(precisions), self._kernel(candidates, candidates)
         kernel *= roots
         kernel *= roots[:, None]
-        factor, order, rank = symmetric.pivoted_cholesky(kernel, _LEFT_AT_A_CANDIDATE)
+        factor, order, rank = symmetric.pivoted_cholesky(kernel, most_left)
         self._pivots = candidates[order[:rank]]
         self._factor = np.asfortranarray(factor[:rank, :rank] / roots[order[:rank], None])
         self.points = np.vstack([self._pivots, self._simplex])

@@ -119,6 +119,8 @@ def variance_model(
         return CoarseModel.if_smooth(*given) or coarse
     coarseness = _MODERATE_COARSENESS if field.is_smooth else _PATCH_COARSENESS
     clusters = cluster(field, sites, weights, coarseness * smoothing)
+    if field.is_smooth and 2 * len(clusters.totals) > len(sites):  # little is saved, and a close pair tells the slope
+        clusters = cluster(field, sites, weights, 0)
     patches = Patches(Hierarchy(field, clusters, smoothing, _PATCH_REACH))
     # Among tracks, wider patches may gain little and still lack the slope across them.
     if patches.widen_if_unsettled() or lie_on_tracks(clusters.centroids):
