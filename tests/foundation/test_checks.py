@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 from strewn import InputError, ThinPlateSpline
 from strewn._base.checks import as_floats
 from strewn._data.frame import require_spread
-from strewn._data.observations import observe
+from strewn._data.observations import bounding_box, group_sites, observe
 from strewn._data.pooling import pool_by
 
 TABLE = np.arange(12).reshape(6, 2)
@@ -100,6 +100,26 @@ def test_pooling_finds_exactly_the_repeats(seed, d):
     means = np.bincount(source, w * y) / np.bincount(source, w)
     assert_allclose(pooled.values[pooled.group, 0], means[source], atol=1e-14)
     assert pooled.scatter[0] == pytest.approx(w @ (y - means[source]) ** 2)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 5])
+@pytest.mark.parametrize("nearness", [1.5e-7, 1e-5, 2e-3, 0.05])
+def test_each_site_joins_the_latest_group_in_reach(d, nearness):
+    """Saved models are matched to these groups, in this order."""
+    random = np.random.default_rng(d)
+    centres = np.where(random.random((150, d)) < 0.3, 0.5, random.random((150, d)))
+    X = 5e3 + centres[random.integers(150, size=1500)] + nearness * random.uniform(-2, 2, (1500, d))
+    bounds = bounding_box(X)
+    tolerance = nearness * np.linalg.norm(bounds[1] - bounds[0])
+    leaders, expected = [], np.empty(len(X), int)
+    for site in np.argsort((X - bounds[0]) @ np.sqrt(np.arange(1, d + 1) * np.pi + np.e)):
+        near = np.flatnonzero(np.linalg.norm(X[leaders] - X[site], axis=1) <= tolerance)
+        expected[site] = near[-1] if near.size else len(leaders)
+        if not near.size:
+            leaders.append(site)
+    group, groups = group_sites(X, bounds, nearness)
+    assert groups == len(leaders) < len(X)
+    assert_array_equal(group, expected)
 
 
 def test_a_fine_transect_does_not_chain_into_one_site():
