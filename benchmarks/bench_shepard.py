@@ -61,7 +61,7 @@ def fit_and_evaluate(
 def polynomials() -> Iterator[Figure]:
     n = 100_000
     quadratic, cubic = (sheppack.qshep2, sheppack.qs2val, (13, 19)), (sheppack.cshep2, sheppack.cs2val, (17, 30))
-    yield from fit_and_evaluate("QSHEP2, n = 1e5, uniform", uniform(n, 2), *quadratic, (0.6, 0.08))
+    yield from fit_and_evaluate("QSHEP2, n = 1e5, uniform", uniform(n, 2), *quadratic, (0.6, 0.07))
     yield from fit_and_evaluate("QSHEP2, n = 1e5, clustered", clustered(n), *quadratic, (0.6, 0.15))
     yield from fit_and_evaluate("CSHEP2, n = 1e5", uniform(n, 2), *cubic, (0.9, 0.15))
     yield from fit_and_evaluate(

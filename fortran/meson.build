@@ -1,6 +1,7 @@
 # Each folder adds its files to these lists.
 loops = []           # modules named strewn_*_loops: compiled once for each vector level
 unrolled_loops = []  # the same, where long chains of dependent operations gain from interleaved iterations
+unfused_loops = []   # the same, but with no fused multiply-add, so that every level gives the same bits
 numerics = []
 bindings = []        # the only code that f2py sees
 
@@ -33,7 +34,8 @@ base_library = static_library('base', base, fortran_args: '-ffp-contract=off', p
 unrolling = meson.get_compiler('fortran').get_supported_arguments('-funroll-loops', '-fschedule-insns',
   '-fsched-pressure')
 loop_libraries = []
-foreach name, group : {'loops_': [loops, []], 'unrolled_': [unrolled_loops, unrolling]}
+foreach name, group : {'loops_': [loops, []], 'unrolled_': [unrolled_loops, unrolling],
+                       'unfused_': [unfused_loops, ['-ffp-contract=off']]}
   foreach level, flags : vector_levels
     copies = []
     foreach source : group[0]
@@ -45,7 +47,7 @@ foreach name, group : {'loops_': [loops, []], 'unrolled_': [unrolled_loops, unro
   endforeach
 endforeach
 
-loops += unrolled_loops
+loops += unrolled_loops + unfused_loops
 foreach source : loops
   numerics += custom_target(input: source, output: '@BASENAME@_dispatch.f90',
     command: [write_variant, 'dispatch', '@OUTPUT@', '@INPUT@', '--levels', vector_levels.keys()])

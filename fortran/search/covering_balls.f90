@@ -2,7 +2,8 @@
 module strewn_search_covering_balls
   use strewn_kinds, only: wp
   use strewn_status, only: status_ok
-  use strewn_search_tree, only: search_tree, most_depth, strip, low, high, node_range, strip_distances
+  use strewn_search_tree, only: search_tree, most_depth, strip, low, high, node_range
+  use strewn_search_box_loops, only: strip_distances
   use strewn_search_neighbours, only: site_list, reserve_sites
   implicit none
   private

@@ -8,7 +8,7 @@ module strewn_search_tree
   use strewn_kinds, only: wp, i8
   implicit none
   private
-  public :: tree_depth, view_tree, split_sites, bound_sites, node_range, strip_distances
+  public :: tree_depth, view_tree, split_sites, bound_sites, node_range
 
   integer, parameter, public :: most_depth = 30
   integer, parameter, public :: strip = 32 !! sites of a leaf that are measured at a time
@@ -60,22 +60,6 @@ contains
     first = int(shiftr(before, level)) + 1
     last = int(shiftr(before + n, level))
   end subroutine node_range
-
-  !> Squared distances from a box to consecutive sites, summed in axis order.
-  pure subroutine strip_distances(n, d, sites, first, count, lower, upper, squared)
-    integer, value :: n, d, first, count
-    real(wp), intent(in) :: sites(n, d), lower(d), upper(d)
-    real(wp), intent(out) :: squared(count)
-    integer :: a, i
-
-    squared = 0
-    do a = 1, d
-      !$omp simd
-      do i = 1, count
-        squared(i) = squared(i) + (sites(first + i - 1, a) - min(max(sites(first + i - 1, a), lower(a)), upper(a)))**2
-      end do
-    end do
-  end subroutine strip_distances
 
   !> Halves the sites under a node along their widest axis, and so on down to the given level.
   !> Calls for nodes that are not under one another may run at once.

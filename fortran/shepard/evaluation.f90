@@ -5,14 +5,15 @@
 !> run then picks its own from those. Sites are summed by rising label, so a point's value is the same to the last
 !> bit whatever other points come with it, and whatever the tree.
 module strewn_shepard_evaluation
-  use strewn_kinds, only: wp, i8, eps
+  use strewn_kinds, only: wp, i8, eps, lanes => packet_lanes
   use strewn_status, only: status_ok, status_no_memory, status_bad_argument
-  use strewn_search_tree, only: search_tree, view_tree, strip_distances, low, high
+  use strewn_search_tree, only: search_tree, view_tree, low, high
+  use strewn_search_box_loops, only: strip_distances
   use strewn_search_sorting, only: sort_sites, z_order
   use strewn_search_neighbours, only: site_list
   use strewn_search_covering_balls, only: find_covering
   use strewn_shepard_terms, only: list_terms
-  use strewn_shepard_weights, only: lanes, weigh_packet
+  use strewn_shepard_weight_loops, only: weigh_packet
   use strewn_shepard_blend_loops, only: blend_values, blend_derivatives
   use strewn_shepard_extrapolation, only: nearest_mean, fading_mean
   implicit none
@@ -27,7 +28,7 @@ module strewn_shepard_evaluation
   real(wp), parameter, public :: largest = 1e150_wp !! of a coordinate or a value
   real(wp), parameter, public :: farthest = 1e152_wp !! squared distances must not overflow
   real(wp), parameter :: thin_cover = 0.04_wp !! one radius gives this much cover at 5/6 of its length
-  integer, parameter :: longest_run = 32*lanes
+  integer, parameter :: longest_run = 16*lanes
 
   !> The nodal polynomials, in the tree's order.
   type, public :: interpolant

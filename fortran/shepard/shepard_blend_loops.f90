@@ -2,54 +2,12 @@
 !> A site that does not reach a point adds an exact zero, so no result depends on the other points of its packet.
 !> Thacker et al. (2010, section 3.2).
 module strewn_shepard_blend_loops
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, lanes => packet_lanes
   implicit none
   private
-  public :: find_closeness, blend_values, blend_derivatives
-
-  integer, parameter :: lanes = 8 !! as in strewn_shepard_weights
-  !> The closeness of a site at its own place: a power of two, beside which every other weight underflows.
-  real(wp), parameter :: at_site = 2.0_wp**1000
-  real(wp), parameter :: touching = 1e-280_wp !! a squared distance whose inverse is still safe to work with
+  public :: blend_values, blend_derivatives
 
 contains
-
-  !> From squared distances. No product here is added to anything, so every vector level gives the same bits.
-  pure subroutine find_closeness(count, picks, radii, reach, by_squares, closeness, top)
-    integer, value :: count
-    integer, intent(in) :: picks(count)
-    real(wp), intent(in) :: radii(*), reach(*)
-    logical, value :: by_squares
-    real(wp), intent(inout) :: closeness(lanes, count)
-    real(wp), intent(out) :: top(lanes)
-    real(wp) :: most(lanes), radius, inverse, distance, near, square
-    integer :: c, lane
-
-    most = 0
-    do c = 1, count
-      radius = radii(picks(c))
-      if (by_squares) then
-        square = reach(picks(c))
-        inverse = 1/radius
-        !$omp simd private(distance, near)
-        do lane = 1, lanes
-          distance = sqrt(closeness(lane, c))
-          near = ((square - closeness(lane, c))*inverse)/((radius + distance)*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
-          most(lane) = max(most(lane), closeness(lane, c))
-        end do
-      else
-        !$omp simd private(distance, near)
-        do lane = 1, lanes
-          distance = sqrt(closeness(lane, c))
-          near = (radius - distance)/(radius*distance)
-          closeness(lane, c) = merge(at_site, max(near, 0.0_wp), closeness(lane, c) < touching)
-          most(lane) = max(most(lane), closeness(lane, c))
-        end do
-      end if
-    end do
-    top = most
-  end subroutine find_closeness
 
   !> The mean with weights closeness**power, or 0 where there are none.
   pure subroutine blend_values(d, room, count, picks, centres, sites, points, closeness, top, degree, sides, side, &
@@ -68,13 +26,12 @@ contains
     do c = 1, count
       site = sites(picks(c))
       constant = values(side, site)
-      ! Constant sizes let the compiler unroll the commonest polynomials into registers.
       if (d == 2 .and. degree == 2) then
-        call polynomial(2, 2, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+        call plane_quadratic(room, centres(picks(c), 1), coefficients(1, side, site), points, height)
       else if (d == 2 .and. degree == 3) then
-        call polynomial(2, 3, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+        call plane_cubic(room, centres(picks(c), 1), coefficients(1, side, site), points, height)
       else if (d == 3 .and. degree == 2) then
-        call polynomial(3, 2, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
+        call space_quadratic(room, centres(picks(c), 1), coefficients(1, side, site), points, height)
       else if (degree > 0) then
         call polynomial(d, degree, room, centres(picks(c), 1), coefficients(1, side, site), points, height)
       else
@@ -90,6 +47,53 @@ contains
     end do
     mean = sums/max(total, tiny(total))
   end subroutine blend_values
+
+  !> This and the next two are `polynomial` written out: the compiler keeps its nested loops out of vector registers.
+  pure subroutine plane_quadratic(room, centre, a, points, height)
+    integer, value :: room
+    real(wp), intent(in) :: centre(room, *), a(5), points(lanes, 2)
+    real(wp), intent(out) :: height(lanes)
+    real(wp) :: x, y
+    integer :: lane
+
+    !$omp simd private(x, y)
+    do lane = 1, lanes
+      x = points(lane, 1) - centre(1, 1)
+      y = points(lane, 2) - centre(1, 2)
+      height(lane) = (a(4) + a(1)*x)*x + (a(5) + a(2)*x + a(3)*y)*y
+    end do
+  end subroutine plane_quadratic
+
+  pure subroutine plane_cubic(room, centre, a, points, height)
+    integer, value :: room
+    real(wp), intent(in) :: centre(room, *), a(9), points(lanes, 2)
+    real(wp), intent(out) :: height(lanes)
+    real(wp) :: x, y
+    integer :: lane
+
+    !$omp simd private(x, y)
+    do lane = 1, lanes
+      x = points(lane, 1) - centre(1, 1)
+      y = points(lane, 2) - centre(1, 2)
+      height(lane) = (a(8) + (a(5) + a(1)*x)*x)*x + (a(9) + (a(6) + a(2)*x)*x + (a(7) + a(3)*x + a(4)*y)*y)*y
+    end do
+  end subroutine plane_cubic
+
+  pure subroutine space_quadratic(room, centre, a, points, height)
+    integer, value :: room
+    real(wp), intent(in) :: centre(room, *), a(9), points(lanes, 3)
+    real(wp), intent(out) :: height(lanes)
+    real(wp) :: x, y, z
+    integer :: lane
+
+    !$omp simd private(x, y, z)
+    do lane = 1, lanes
+      x = points(lane, 1) - centre(1, 1)
+      y = points(lane, 2) - centre(1, 2)
+      z = points(lane, 3) - centre(1, 3)
+      height(lane) = (a(7) + a(1)*x)*x + (a(8) + a(2)*x + a(3)*y)*y + (a(9) + a(4)*x + a(5)*y + a(6)*z)*z
+    end do
+  end subroutine space_quadratic
 
   !> Horner's rule, for coefficients in the order of `list_terms`.
   pure subroutine polynomial(d, degree, room, centre, coefficients, points, height)

@@ -2,12 +2,10 @@
 !> These run under the caller's floating-point traps, so no lane may divide by zero or overflow.
 !> Thacker et al. (2010, section 3.2).
 module strewn_shepard_point_loops
-  use strewn_kinds, only: wp
+  use strewn_kinds, only: wp, lanes => packet_lanes
   implicit none
   private
   public :: blend_at_point
-
-  integer, parameter :: lanes = 8 !! as in strewn_shepard_weights
 
 contains
 

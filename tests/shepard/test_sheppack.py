@@ -119,6 +119,18 @@ def test_the_rim_of_the_only_radius_is_inside():
     assert (q, qx, ier) == (pytest.approx(f[0] + 4 * a[0, 0] + 2 * a[3, 0]), pytest.approx(4 * a[0, 0] + a[3, 0]), 0)
 
 
+def test_the_last_bit_of_a_radius_decides_at_every_vector_level(vector_variant):
+    """Each point lies on its own node's circle. A fused multiply-add would round many of the distances otherwise."""
+    random = np.random.default_rng(0)
+    x, y = np.indices((20, 20)).reshape(2, -1) + 0.1 * random.random((2, 400))
+    px, py = np.array([x, y]) + random.uniform(-0.2, 0.2, (2, 400))
+    *cells, _, a, ier = sheppack.qshep2(x, y, x * y, 13, 19, 6)
+    assert ier == 0
+    squared = (px - x) ** 2 + (py - y) ** 2
+    for rsq, expected in (squared, 2), (np.nextafter(squared, 1), 0):
+        assert np.all(sheppack.qs2grd(px, py, x, y, x * y, 6, *cells, rsq, a)[-1] == expected)
+
+
 def test_few_points_through_the_cells_equal_many_through_the_tree():
     arguments = quadratic(40_000)
     px, py = RANDOM.uniform(-0.02, 1.02, (2, 200))

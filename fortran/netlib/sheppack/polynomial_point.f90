@@ -2,12 +2,11 @@
 !> Holding off traps would cost as much as the point, so nothing here divides by zero or overflows.
 !> Thacker et al. (2010, section 3.2).
 module strewn_sheppack_polynomial_point
-  use strewn_kinds, only: wp, i8
+  use strewn_kinds, only: wp, i8, lanes => packet_lanes
   use strewn_vector_level, only: best_vector_level, select_vector_level
   use strewn_shepard_terms, only: term_count
   use strewn_shepard_cells, only: cell_grid, most_axes
   use strewn_shepard_reaching, only: node_layout, nodes_reaching, few
-  use strewn_shepard_weights, only: lanes
   use strewn_shepard_scan_loops, only: scan_nodes
   use strewn_shepard_point_loops, only: blend_at_point
   use strewn_shepard_evaluation, only: not_a_number, largest, farthest, ier_outside
