@@ -9,6 +9,7 @@ module strewn_panel_loops
 
   integer, parameter :: batch = 64 !! points
   integer, parameter :: most_terms = 32
+  integer, parameter :: block_rows = 8, block_columns = 6
 
 contains
 

@@ -1,21 +1,18 @@
-!> The route to GCV that forms no eigenvectors: a symmetric matrix goes to band form by block reflections, and
-!> on to tridiagonal form by chasing bulges. The second stage's reflections touch only the data, and are
-!> not kept: coefficients come from the band.
+!> The route to GCV that forms no eigenvectors: a symmetric matrix goes to band form by block reflections.
+!> strewn_bulge_chasing takes it on to tridiagonal form, by reflections that touch only the data and are not kept:
+!> coefficients come from the band.
 !> Successive band reduction: Bischof, Lang and Sun (2000).
 module strewn_band_reduction
-  use strewn_kinds, only: wp, i8, strip_width
-  use strewn_bulge_loops, only: chase_bulges
+  use strewn_kinds, only: wp, i8, strip_width, widest_band
   use strewn_lapack, only: dlarfb, dpbtrf, dpbtrs
   use strewn_monitor, only: cancelled
   use strewn_null_space, only: reflection, factor_columns, rotate_symmetric
   use strewn_status, only: status_ok, status_no_memory, status_cancelled, status_not_definite
-  use strewn_strip_reduction, only: reduce_by_strips, share_done
+  use strewn_strip_loops, only: reflect_vector
+  use strewn_strip_reduction, only: reduce_by_strips, share_done, least_for_strips
   implicit none
   private
-  public :: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
-
-  ! In rows. The BLAS's threads start sooner, and so suit a small matrix and the end of a large one.
-  integer, parameter :: least_for_strips = 2400, left_by_strips = 600
+  public :: band_form, reduce_to_band, solve_band, change_basis
 
   type :: band_form
     integer :: m = 0, b = 1 !! order, and subdiagonals
@@ -37,7 +34,7 @@ contains
     type(reflection) :: q
     integer :: b, by_strips, panel, first, top, j, last
 
-    by_strips = merge((m - left_by_strips)/strip_width, 0, team /= 0 .and. m >= least_for_strips)
+    by_strips = merge((m - 1)/strip_width - 1, 0, team /= 0 .and. m >= least_for_strips)
     b = merge(strip_width, best_bandwidth(m), by_strips > 0)
     form%m = m
     form%b = b
@@ -69,34 +66,8 @@ contains
   pure integer function best_bandwidth(m)
     integer, intent(in) :: m
 
-    best_bandwidth = max(1, min(m - 1, 16*max(1, min(6, nint(sqrt(m/400.0_wp))))))
+    best_bandwidth = max(1, min(m - 1, widest_band, 16*max(1, nint(sqrt(m/400.0_wp)))))
   end function best_bandwidth
-
-  !> band = U tridiagonal U', and z becomes U'z.
-  subroutine tridiagonalise(form, diagonal, off_diagonal, z, monitor, status)
-    type(band_form), intent(in) :: form
-    real(wp), intent(out) :: diagonal(:), off_diagonal(:) !! (m) each; the last off-diagonal entry is zero
-    real(wp), intent(inout), contiguous :: z(:, :) !! (m, k)
-    real(wp), intent(inout), volatile :: monitor(2)
-    integer, intent(out) :: status
-    integer, parameter :: sweeps_at_once = 8
-    real(wp), allocatable :: bulging(:, :), vectors(:, :)
-    integer :: sweep
-
-    allocate (bulging(0:2*form%b, form%m), vectors(form%b, sweeps_at_once + 1), source=0.0_wp, stat=status)
-    if (status /= 0) status = status_no_memory
-    if (status /= status_ok) return
-    bulging(:form%b, :) = form%band
-    do sweep = 1, form%m - 2, sweeps_at_once
-      if (cancelled(monitor, 1 - 0.1_wp*(1 - real(sweep, wp)/form%m)**2)) then
-        status = status_cancelled
-        return
-      end if
-      call chase_bulges(form%m, form%b, size(z, 2), sweep, min(sweeps_at_once, form%m - 1 - sweep), bulging, z, vectors)
-    end do
-    diagonal = bulging(0, :)
-    off_diagonal = bulging(1, :)
-  end subroutine tridiagonalise
 
   !> z becomes inverse(band + shift I) z.
   subroutine solve_band(form, shift, z, status)
@@ -125,7 +96,7 @@ contains
     real(wp), intent(inout) :: z(form%m, k)
     integer, intent(out) :: status
     real(wp), allocatable :: work(:, :)
-    integer :: step, panel, top, rows
+    integer :: step, panel, top, rows, h, i, j
 
     allocate (work(k, form%b), stat=status)
     if (status /= 0) status = status_no_memory
@@ -134,8 +105,18 @@ contains
       panel = merge(step, size(form%s, 3) + 1 - step, trans == "T")
       top = panel*form%b + 1
       rows = form%m - top + 1
-      call dlarfb("L", trans, "F", "C", rows, k, min(rows, form%b), a(top, top - form%b), stride, &
-                  form%s(1, 1, panel), form%b, z(top, 1), form%m, work, k)
+      h = min(rows, form%b)
+      if (k > 1) then
+        call dlarfb("L", trans, "F", "C", rows, k, h, a(top, top - form%b), stride, form%s(1, 1, panel), form%b, &
+                    z(top, 1), form%m, work, k)
+      else ! one vector does not repay the copies that the BLAS makes of V
+        do i = 1, h
+          j = merge(i, h + 1 - i, trans == "T")
+          associate (row => top + j - 1)
+            call reflect_vector(rows - j + 1, form%s(j, j, panel), a(row, row - form%b), z(row, 1))
+          end associate
+        end do
+      end if
     end do
   end subroutine change_basis
 end module strewn_band_reduction

@@ -1,41 +1,42 @@
 !> Reduces a symmetric band to tridiagonal form, a column at a time, chasing each bulge off the end.
 !> Bischof, Lang and Sun (2000).
+!> Every block is whole and square, with both its triangles, so that all the arithmetic is on whole vectors.
+!> A stride of 3b walks the band as a full matrix.
 module strewn_bulge_loops
-  use strewn_kinds, only: wp, strip_width
+  use strewn_kinds, only: wp, strip_width, widest => widest_band
   implicit none
   private
   public :: chase_bulges
 
 contains
 
-  !> Clears `sweeps` columns from `first` on. Their bulges follow each other closely, to share the cache.
-  subroutine chase_bulges(m, b, k, first, sweeps, band, z, vectors)
-    integer, intent(in) :: m, b, k, first, sweeps
-    real(wp), intent(inout) :: band(0:2*b, m) !! band(i - j, j) = A(i, j), with room for bulges
-    real(wp), intent(inout) :: z(m, k)
-    real(wp), intent(inout) :: vectors(b, 0:sweeps) !! scratch: each sweep's reflection I - vv'
-    integer :: time, sweep, step, top, rows, j
+  !> Each sweep clears a column, from `first` on. Its bulge moves by `steps` blocks, which the sweep before left in the
+  !> cache. The first has moved by `taken` already, and each of the others by one less than the one before.
+  subroutine chase_bulges(m, b, k, first, sweeps, taken, steps, band, z, vectors)
+    integer, intent(in) :: m, k, first, sweeps, taken, steps
+    integer, intent(in) :: b !! a multiple of eight, and at most widest_band
+    real(wp), intent(inout) :: band(-b:2*b, m + b) !! band(i - j, j) = A(i, j), with room for bulges; zero beyond m
+    real(wp), intent(inout) :: z(m + b, k)
+    real(wp), intent(inout) :: vectors(b, sweeps) !! each sweep's last reflection I - vv'
+    integer :: sweep, step, top, j
 
-    do time = 0, (m - first)/b + 2*sweeps
-      do sweep = 1, sweeps
-        step = time - 2*(sweep - 1)
+    do sweep = 1, sweeps
+      do step = taken - sweep + 1, taken - sweep + steps
         top = first + sweep + step*b
         if (step < 0 .or. top > m) cycle
-        rows = min(b, m - top + 1)
-        ! A stride of 2b walks the band as a full matrix.
-        associate (v => vectors(:, sweep), w => vectors(:, 0))
+        associate (v => vectors(:, sweep))
           if (step == 0) then
-            call clear_column(rows, band(1, top - 1), v)
-            call reflect_symmetric(rows, band(0, top), 2*b, v, w)
-          else if (b == strip_width .and. rows == b) then ! compiled apart, with loops of known length
-            call move_bulge(strip_width, strip_width, band(b, top - b), 2*strip_width, v, w)
-            call reflect_symmetric(strip_width, band(0, top), 2*strip_width, v, w)
+            call clear_column(b, band(1, top - 1), v)
+            call reflect_symmetric(b, band(0, top), v)
+          else if (b == strip_width) then ! compiled apart, with loops of known length
+            call move_bulge(strip_width, band(b, top - b), v)
+            call reflect_symmetric(strip_width, band(0, top), v)
           else
-            call move_bulge(rows, b, band(b, top - b), 2*b, v, w)
-            call reflect_symmetric(rows, band(0, top), 2*b, v, w)
+            call move_bulge(b, band(b, top - b), v)
+            call reflect_symmetric(b, band(0, top), v)
           end if
           do j = 1, k
-            call reflect(rows, v, z(top, j))
+            call reflect(b, v, z(top, j))
           end do
         end associate
       end do
@@ -43,137 +44,156 @@ contains
   end subroutine chase_bulges
 
   !> Finds the reflection that leaves only x(1), and applies it.
-  pure subroutine clear_column(n, x, v)
-    integer, intent(in) :: n
-    real(wp), intent(inout) :: x(n)
-    real(wp), intent(out) :: v(n)
-    real(wp) :: largest, length
+  pure subroutine clear_column(b, x, v)
+    integer, value :: b
+    real(wp), intent(inout) :: x(b)
+    real(wp), intent(out) :: v(b)
+    real(wp) :: peaks(8), largest, length, pivot, factor
+    integer :: i, l
 
-    v = 0
-    largest = maxval(abs(x))
-    if (largest < tiny(largest)) return
+    peaks = 0
+    do i = 0, b - 1, 8
+      !$omp simd
+      do l = 1, 8
+        peaks(l) = max(peaks(l), abs(x(i + l)))
+      end do
+    end do
+    largest = max(max(peaks(1), peaks(2), peaks(3), peaks(4)), max(peaks(5), peaks(6), peaks(7), peaks(8)))
+    if (largest < tiny(largest)) then
+      v = 0
+      return
+    end if
     v = x*(1/largest)
-    length = sign(sqrt(dot(n, v, v)), v(1))
-    v(1) = v(1) + length
-    v = v*(1/sqrt(length*v(1)))
+    length = sign(sqrt(dot(b, v, v)), v(1))
+    pivot = v(1) + length
+    factor = 1/sqrt(length*pivot)
+    v = v*factor
+    v(1) = pivot*factor
     x = 0
     x(1) = -length*largest
   end subroutine clear_column
 
   !> Applies the last reflection v to the block's columns, then a new one, left in v, to its rows.
-  pure subroutine move_bulge(rows, b, block, stride, v, w)
-    integer, value :: rows, b, stride
-    real(wp), intent(inout) :: block(stride, *), v(b)
-    real(wp), intent(out) :: w(b)
-    real(wp) :: old(b), coupling, c1, c2, c3, c4
-    integer :: i, j, even
+  pure subroutine move_bulge(b, block, v)
+    integer, value :: b
+    real(wp), intent(inout) :: block(3*b, *), v(b)
+    real(wp) :: old(widest), w(widest), c(widest), first(widest)
 
-    old = v
-    even = b - mod(b, 4)
-    w(:rows) = 0
-    do j = 1, even, 4
-      w(:rows) = w(:rows) + old(j)*block(:rows, j) + old(j + 1)*block(:rows, j + 1) &
-                 + old(j + 2)*block(:rows, j + 2) + old(j + 3)*block(:rows, j + 3)
-    end do
-    do j = even + 1, b
-      w(:rows) = w(:rows) + old(j)*block(:rows, j)
-    end do
-    block(:rows, 1) = block(:rows, 1) - old(1)*w(:rows)
-    call clear_column(rows, block, v)
-    coupling = dot(rows, v, w)
-    w(:rows) = w(:rows) - coupling*v(:rows)
-    ! Four columns at a time, from the right, so that each load of v and w serves four.
-    do j = b - 3, 2, -4
-      c1 = 0
-      c2 = 0
-      c3 = 0
-      c4 = 0
-      !$omp simd reduction(+:c1, c2, c3, c4)
-      do i = 1, rows
-        c1 = c1 + v(i)*block(i, j)
-        c2 = c2 + v(i)*block(i, j + 1)
-        c3 = c3 + v(i)*block(i, j + 2)
-        c4 = c4 + v(i)*block(i, j + 3)
-      end do
-      !$omp simd
-      do i = 1, rows
-        block(i, j) = block(i, j) - old(j)*w(i) - c1*v(i)
-        block(i, j + 1) = block(i, j + 1) - old(j + 1)*w(i) - c2*v(i)
-        block(i, j + 2) = block(i, j + 2) - old(j + 2)*w(i) - c3*v(i)
-        block(i, j + 3) = block(i, j + 3) - old(j + 3)*w(i) - c4*v(i)
-      end do
-    end do
-    do j = 2, 1 + mod(b - 1, 4)
-      c1 = dot(rows, v, block(1, j))
-      block(:rows, j) = block(:rows, j) - old(j)*w(:rows) - c1*v(:rows)
-    end do
+    old(:b) = v
+    call times(b, block, old, w)
+    first(:b) = block(:b, 1) - old(1)*w(:b)
+    call clear_column(b, first, v)
+    call transpose_times(b, block, v, c)
+    c(:b) = c(:b) - dot(b, v, w)*old(:b)
+    call subtract_pair(b, block, w, old, v, c)
+    block(:b, 1) = first(:b)
   end subroutine move_bulge
 
-  !> The lower triangle of A becomes that of (I - vv')A(I - vv').
-  pure subroutine reflect_symmetric(n, a, stride, v, w)
-    integer, value :: n, stride
-    real(wp), intent(inout) :: a(stride, *)
-    real(wp), intent(in) :: v(n)
-    real(wp), intent(out) :: w(n)
-    real(wp) :: c1, c2, c3, c4, v1, v2, v3, v4
-    integer :: i, j, column, odd
+  !> A becomes (I - vv')A(I - vv').
+  pure subroutine reflect_symmetric(b, a, v)
+    integer, value :: b
+    real(wp), intent(inout) :: a(3*b, *)
+    real(wp), intent(in) :: v(b)
+    real(wp) :: w(widest)
+    integer :: j
 
-    ! Past the odd columns, the rows below each four come in whole vectors.
-    odd = mod(n, 4)
-    w = 0
-    do j = 1, odd
-      w(j) = w(j) + dot(n - j + 1, a(j, j), v(j:))
-      w(j + 1:) = w(j + 1:) + v(j)*a(j + 1:n, j)
+    ! The last sweep left the rest symmetric, but held this row in the block below.
+    do j = 1, b - 1
+      a(j, b) = a(b, j)
     end do
-    do j = odd + 1, n, 4
-      v1 = v(j)
-      v2 = v(j + 1)
-      v3 = v(j + 2)
-      v4 = v(j + 3)
-      c1 = a(j, j)*v1 + a(j + 1, j)*v2 + a(j + 2, j)*v3 + a(j + 3, j)*v4
-      c2 = a(j + 1, j)*v1 + a(j + 1, j + 1)*v2 + a(j + 2, j + 1)*v3 + a(j + 3, j + 1)*v4
-      c3 = a(j + 2, j)*v1 + a(j + 2, j + 1)*v2 + a(j + 2, j + 2)*v3 + a(j + 3, j + 2)*v4
-      c4 = a(j + 3, j)*v1 + a(j + 3, j + 1)*v2 + a(j + 3, j + 2)*v3 + a(j + 3, j + 3)*v4
-      !$omp simd reduction(+:c1, c2, c3, c4)
-      do i = j + 4, n
-        w(i) = w(i) + v1*a(i, j) + v2*a(i, j + 1) + v3*a(i, j + 2) + v4*a(i, j + 3)
-        c1 = c1 + v(i)*a(i, j)
-        c2 = c2 + v(i)*a(i, j + 1)
-        c3 = c3 + v(i)*a(i, j + 2)
-        c4 = c4 + v(i)*a(i, j + 3)
-      end do
-      w(j:j + 3) = w(j:j + 3) + [c1, c2, c3, c4]
-    end do
-    c1 = 0.5_wp*dot(n, v, w)
-    w = w - c1*v
-    do j = 1, odd
-      a(j:n, j) = a(j:n, j) - w(j)*v(j:) - v(j)*w(j:)
-    end do
-    do j = odd + 1, n, 4
-      do column = 0, 3
-        do i = column, 3
-          a(j + i, j + column) = a(j + i, j + column) - w(j + column)*v(j + i) - v(j + column)*w(j + i)
+    call times(b, a, v, w)
+    w(:b) = w(:b) - 0.5_wp*dot(b, v, w)*v
+    call subtract_pair(b, a, w, v, v, w)
+  end subroutine reflect_symmetric
+
+  pure subroutine times(b, a, x, y)
+    integer, value :: b
+    real(wp), intent(in) :: a(3*b, *), x(b)
+    real(wp), intent(out) :: y(b)
+    real(wp) :: sums(8, 4)
+    integer :: i, j, l, q
+
+    do i = 0, b - 1, 8
+      sums = 0
+      do j = 0, b - 1, 4
+        do q = 1, 4
+          !$omp simd
+          do l = 1, 8
+            sums(l, q) = sums(l, q) + a(i + l, j + q)*x(j + q)
+          end do
         end do
       end do
       !$omp simd
-      do i = j + 4, n
-        a(i, j) = a(i, j) - w(j)*v(i) - v(j)*w(i)
-        a(i, j + 1) = a(i, j + 1) - w(j + 1)*v(i) - v(j + 1)*w(i)
-        a(i, j + 2) = a(i, j + 2) - w(j + 2)*v(i) - v(j + 2)*w(i)
-        a(i, j + 3) = a(i, j + 3) - w(j + 3)*v(i) - v(j + 3)*w(i)
+      do l = 1, 8
+        y(i + l) = (sums(l, 1) + sums(l, 2)) + (sums(l, 3) + sums(l, 4))
       end do
     end do
-  end subroutine reflect_symmetric
+  end subroutine times
 
-  pure subroutine reflect(n, v, x)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: v(n)
-    real(wp), intent(inout) :: x(n)
+  pure subroutine transpose_times(b, a, x, y)
+    integer, value :: b
+    real(wp), intent(in) :: a(3*b, *), x(b)
+    real(wp), intent(out) :: y(b)
+    real(wp) :: sums(8, 8)
+    integer :: i, j, l, q
+
+    do j = 0, b - 1, 8
+      sums = 0
+      do i = 0, b - 1, 8
+        do q = 1, 8
+          !$omp simd
+          do l = 1, 8
+            sums(l, q) = sums(l, q) + a(i + l, j + q)*x(i + l)
+          end do
+        end do
+      end do
+      !$omp simd
+      do q = 1, 8
+        y(j + q) = ((sums(1, q) + sums(2, q)) + (sums(3, q) + sums(4, q))) &
+                   + ((sums(5, q) + sums(6, q)) + (sums(7, q) + sums(8, q)))
+      end do
+    end do
+  end subroutine transpose_times
+
+  !> A loses pq' + rs'.
+  pure subroutine subtract_pair(b, a, p, q, r, s)
+    integer, value :: b
+    real(wp), intent(inout) :: a(3*b, *)
+    real(wp), intent(in) :: p(b), q(b), r(b), s(b)
+    integer :: i, j
+
+    do j = 1, b
+      !$omp simd
+      do i = 1, b
+        a(i, j) = a(i, j) - p(i)*q(j) - r(i)*s(j)
+      end do
+    end do
+  end subroutine subtract_pair
+
+  pure subroutine reflect(b, v, x)
+    integer, value :: b
+    real(wp), intent(in) :: v(b)
+    real(wp), intent(inout) :: x(b)
     real(wp) :: along
 
-    along = dot(n, v, x)
+    along = dot(b, v, x)
     x = x - along*v
   end subroutine reflect
 
-  include "dot.inc"
+  !> Unlike dot.inc, it has no remainder to look for.
+  pure real(wp) function dot(b, x, y)
+    integer, value :: b
+    real(wp), intent(in) :: x(b), y(b)
+    real(wp) :: sums(8)
+    integer :: i, l
+
+    sums = 0
+    do i = 0, b - 1, 8
+      !$omp simd
+      do l = 1, 8
+        sums(l) = sums(l) + x(i + l)*y(i + l)
+      end do
+    end do
+    dot = ((sums(1) + sums(5)) + (sums(3) + sums(7))) + ((sums(2) + sums(6)) + (sums(4) + sums(8)))
+  end function dot
 end module strewn_bulge_loops

@@ -1,9 +1,10 @@
 !> The unpenalised columns T = Q [R; 0], and the rotation Q = (F1 F2) that separates them from the rest.
 !> Bates, Reames and Wahba (1993, equation 7).
 module strewn_null_space
-  use strewn_kinds, only: wp
-  use strewn_lapack, only: dgemm, dgeqrt, dsymm, dtrmm, dtrsm
+  use strewn_kinds, only: wp, i8, strip_width
+  use strewn_lapack, only: dgemm, dgeqrt, dsymm, dsymv, dtrmm, dtrsm
   use strewn_status, only: status_ok, status_no_memory
+  use strewn_strip_reduction, only: reflect_by_strips, least_for_strips
   use strewn_symmetric, only: rank_2_update
   implicit none
   private
@@ -60,18 +61,34 @@ contains
   end subroutine rotate
 
   !> The lower triangle of a symmetric A becomes that of Q'AQ.
-  subroutine rotate_symmetric(q, a, stride, status)
+  subroutine rotate_symmetric(q, a, stride, status, team)
     type(reflection), intent(in) :: q
     integer, intent(in) :: stride
     real(wp), intent(inout) :: a(stride, *) !! (n, n)
     integer, intent(out) :: status
+    !> See strewn_team. Give one that works on afterwards: the BLAS's threads would spin in its way for a while.
+    integer(i8), intent(in), optional :: team
+    integer, parameter :: fewest_for_packing = 8 !! columns, to repay the copy that dsymm makes of A
     real(wp), allocatable :: w(:, :), inner(:, :)
+    integer :: j
 
+    if (present(team)) then
+      if (team /= 0 .and. q%n >= least_for_strips .and. 0 < q%h .and. q%h <= strip_width) then
+        call reflect_by_strips(q%v, q%s, a, stride, team, status)
+        return
+      end if
+    end if
     allocate (w(q%n, q%h), inner(q%h, q%h), stat=status)
     if (status /= 0) status = status_no_memory
     if (status /= status_ok .or. q%h == 0) return
     ! With W = AVS - V(S'V'AVS)/2, Q'AQ = A - VW' - WV'.
-    call dsymm("L", "L", q%n, q%h, 1.0_wp, a, stride, q%v, q%n, 0.0_wp, w, q%n)
+    if (q%h >= fewest_for_packing) then
+      call dsymm("L", "L", q%n, q%h, 1.0_wp, a, stride, q%v, q%n, 0.0_wp, w, q%n)
+    else
+      do j = 1, q%h
+        call dsymv("L", q%n, 1.0_wp, a, stride, q%v(1, j), 1, 0.0_wp, w(1, j), 1)
+      end do
+    end if
     call dtrmm("R", "U", "N", "N", q%n, q%h, 1.0_wp, q%s, q%h, w, q%n)
     call dgemm("T", "N", q%h, q%h, q%n, 1.0_wp, q%v, q%n, w, q%n, 0.0_wp, inner, q%h)
     call dtrmm("L", "U", "T", "N", q%h, q%h, 1.0_wp, q%s, q%h, inner, q%h)

@@ -3,7 +3,8 @@
 !> Sibson and Stone (1991, equations 2.1.5 and 2.3.2).
 module strewn_penalised_fit
   use strewn_kinds, only: wp, i8
-  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
+  use strewn_band_reduction, only: band_form, reduce_to_band, solve_band, change_basis
+  use strewn_bulge_chasing, only: tridiagonalise
   use strewn_choice, only: rule_fixed, rule_df, search_limits, choose_smoothing
   use strewn_criterion, only: reduced_problem, scores, prepare_problem, evaluate
   use strewn_dense_factors, only: cholesky, diagonal_size
@@ -34,14 +35,15 @@ module strewn_penalised_fit
 contains
 
   !> Factors T and replaces the lower triangle of K by that of Q'KQ, whose trailing block is B = F2'K F2.
-  subroutine separate_null_space(terms, a, q, status)
+  subroutine separate_null_space(terms, a, q, status, team)
     real(wp), intent(in) :: terms(:, :) !! (n, h), h <= n
     real(wp), intent(inout) :: a(size(terms, 1), *)
     type(reflection), intent(out) :: q
     integer, intent(out) :: status
+    integer(i8), intent(in), optional :: team !! as for rotate_symmetric
 
     call factor_columns(terms, q, status)
-    if (status == status_ok) call rotate_symmetric(q, a, q%n, status)
+    if (status == status_ok) call rotate_symmetric(q, a, q%n, status, team)
   end subroutine separate_null_space
 
   !> On entry y holds F1'y above F2'xi; on return, xi.
@@ -79,12 +81,14 @@ contains
     real(wp), allocatable :: z(:, :)
     real(wp) :: norm
     integer :: corner
+    logical :: by_band
 
     curve = 0
     spectrum = 0
     allocate (z(n - h, k), stat=status)
     if (status /= 0) status = status_no_memory
-    if (status == status_ok) call separate_null_space(terms, a, q, status)
+    by_band = request%rule /= rule_fixed .and. .not. (request%by_eigenvectors .and. n > h)
+    if (status == status_ok) call separate_null_space(terms, a, q, status, merge(request%team, 0_i8, by_band))
     if (status == status_ok) call rotate(q, "T", k, y, n, status)
     if (status /= status_ok) return
     z(:, :) = y(h + 1:, :)
@@ -94,10 +98,10 @@ contains
       call solve_fixed(n - h, k, a(corner, corner), n, max(request%target, request%jitter*norm), z, outcome, &
                        monitor, status)
       outcome%rho = request%target
-    else if (request%by_eigenvectors .and. n > h) then
-      call search_spectrum(n, h, k, a, norm, z, constant, request, outcome, curve, spectrum, status)
-    else
+    else if (by_band) then
       call search_and_solve(n - h, k, a(corner, corner), n, norm, z, constant, request, outcome, curve, monitor, status)
+    else
+      call search_spectrum(n, h, k, a, norm, z, constant, request, outcome, curve, spectrum, status)
     end if
     if (status /= status_ok) return
     y(h + 1:, :) = z
@@ -158,7 +162,8 @@ contains
     if (status /= status_ok) return
     allocate (reduced, source=z, stat=status)
     if (status /= 0) status = status_no_memory
-    if (status == status_ok) call tridiagonalise(form, problem%diagonal, problem%off_diagonal, reduced, monitor, status)
+    if (status == status_ok) call tridiagonalise(form%band, problem%diagonal, problem%off_diagonal, reduced, &
+                                                 request%team, monitor, status)
     if (status == status_ok) call search_limits(problem, norm, lowest, limits, status)
     do j = 1, k
       if (status /= status_ok) return

@@ -2,7 +2,8 @@
 !> Bates, Lindstrom, Wahba and Yandell (1987); Bates, Reames and Wahba (1993, equations 7 to 9).
 module strewn_gcvpack_spline
   use strewn_kinds, only: wp, i8, eps
-  use strewn_band_reduction, only: band_form, reduce_to_band, tridiagonalise, solve_band, change_basis
+  use strewn_band_reduction, only: band_form, reduce_to_band, solve_band, change_basis
+  use strewn_bulge_chasing, only: tridiagonalise
   use strewn_criterion, only: reduced_problem, prepare_problem, eigenvalue_range
   use strewn_gcvpack_codes, only: bad_dimension, covariates_differ, dtpss_singular, dtpss_not_converged, &
                                   dtpss_too_few_sites, dtpss_limits_reversed, dgcv_dependent, from_dgcv
@@ -111,10 +112,11 @@ contains
   end subroutine pool
 
   !> The lower triangle of Q'KQ. Forming it again costs less than keeping a copy.
-  subroutine rotated_kernel(spline, a, status)
+  subroutine rotated_kernel(spline, a, status, team)
     type(pooled_spline), intent(in) :: spline
     real(wp), allocatable, intent(out) :: a(:, :)
     integer, intent(out) :: status
+    integer(i8), intent(in), optional :: team !! as for rotate_symmetric
     real(wp) :: constant
     integer :: j, d
 
@@ -129,7 +131,7 @@ contains
                            constant*spline%roots(j), a(j, j))
         a(j:, j) = a(j:, j)*spline%roots(j:)
       end do
-      call rotate_symmetric(spline%q, a, n, status)
+      call rotate_symmetric(spline%q, a, n, status, team)
     end associate
   end subroutine rotated_kernel
 
@@ -149,14 +151,15 @@ contains
       allocate (rotated(n, 2), banded(k, 2), z(k, 2), report%svals(k), report%coef(h + n), stat=status)
       if (status /= 0) status = status_no_memory
       if (status == status_ok) call prepare_problem(problem, k, size(group), h, status)
-      if (status == status_ok) call rotated_kernel(spline, a, status)
+      if (status == status_ok) call rotated_kernel(spline, a, status, team)
       if (status /= status_ok) return
       rotated(:, :) = spline%means
       call rotate(spline%q, "T", 2, rotated, n, status)
       banded(:, :) = rotated(h + 1:, :)
       if (status == status_ok) call reduce_to_band(k, a(h + 1, h + 1), n, banded, form, team, monitor, status)
       z(:, :) = banded
-      if (status == status_ok) call tridiagonalise(form, problem%diagonal, problem%off_diagonal, z, monitor, status)
+      if (status == status_ok) call tridiagonalise(form%band, problem%diagonal, problem%off_diagonal, z, team, &
+                                                   monitor, status)
       if (status == status_ok) call find_spectrum(spline, problem, report)
       if (succeeded(report)) call test_dependence(spline%q, dependent, status)
       if (.not. succeeded(report)) return

@@ -88,6 +88,19 @@ def test_dtpss_is_the_thin_plate_spline():
     close_to_max(fit.y, model.predict(sites), 1e-6)
 
 
+@pytest.mark.parametrize("order", [2, 3, 8, 9, 10, 16, 17, 18, 33, 950, 1217])
+def test_every_shape_of_band_keeps_the_spectrum_and_the_score(order, vector_variant):
+    """Bands that are padded to whole vectors, blocks that overhang the end, the wider band, and strips."""
+    sites, values = scattered(order + 3, noise=0.1)
+    fit = gcvpack.dtpss(sites, 2, values)
+    basis = null_space(monomials(sites, 2).T)
+    spectrum, vectors = np.linalg.eigh(basis.T @ kernel(sites, sites, 2) @ basis)
+    close_to_max(fit.svals**2, spectrum[::-1], 1e-13)
+    left = 1 / (1 + spectrum / (len(sites) * fit.dout[0]))
+    score = len(sites) * np.sum((left * (values @ basis @ vectors)) ** 2) / left.sum() ** 2
+    assert fit.auxtbl[0, 1] == pytest.approx(score, rel=1e-9)
+
+
 def test_one_site_more_than_monomials():
     sites, y = scattered(4)
     fit = gcvpack.dtpss(sites, 2, y, lamlim=[-2, -2], job=110)

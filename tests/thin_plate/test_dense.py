@@ -8,6 +8,7 @@ from samples import scattered
 from scipy.optimize import minimize_scalar
 from strewn import InputError, SolverError, StrewnWarning, ThinPlateSpline
 from strewn._base import native as _native
+from strewn._solvers.dense import engine
 from thin_plate.twin import Twin, kernel
 
 SHAPES = [(1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (2, 4), (3, 2), (3, 3), (4, 3), (5, 3)]
@@ -186,7 +187,7 @@ def test_many_smoothings_beyond_the_eigensolvers_reach_take_a_factor_each(monkey
     assert_allclose(ThinPlateSpline().fit(sites, values).leverage_, by_eigenvectors, atol=1e-10)
 
 
-@pytest.mark.parametrize("count", [2403, 2420])
+@pytest.mark.parametrize("count", [1203, 1220, 2420])
 def test_a_large_search_is_exact_on_any_threads(count, vector_variant):
     """So many sites are reduced strip by strip, and these leave a whole last tile and a ragged one."""
     sites, values = scattered(count, noise=0.1)
@@ -195,3 +196,21 @@ def test_a_large_search_is_exact_on_any_threads(count, vector_variant):
     assert model.fitted_ == pytest.approx(by_cholesky.fitted_, abs=1e-9)
     assert model.df_ == pytest.approx(by_cholesky.df_, rel=1e-8)
     assert np.array_equal(model.fitted_, alone.fitted_)
+
+
+@pytest.mark.parametrize("covariates", [21, 22])
+def test_a_large_search_is_exact_with_many_unpenalised_terms(covariates):
+    """As many as a strip has columns, and one more."""
+    sites, values = scattered(1300, noise=0.1)
+    others = np.random.default_rng(4).standard_normal((1300, covariates))
+    values = values + others.sum(axis=1)
+    model = ThinPlateSpline().fit(sites, values, covariates=others)
+    by_cholesky = ThinPlateSpline(smoothing=model.smoothing_).fit(sites, values, covariates=others)
+    assert model.fitted_ == pytest.approx(by_cholesky.fitted_, abs=1e-9)
+    assert model.df_ == pytest.approx(by_cholesky.df_, rel=1e-8)
+
+
+def test_a_large_search_stops_when_asked(monkeypatch):
+    monkeypatch.setattr(engine, "run_monitored", lambda call, *_, **__: call(np.array([1.0, 0.0])))
+    with pytest.raises(KeyboardInterrupt, match="fitting"):
+        ThinPlateSpline(workers=3).fit(*scattered(1300, noise=0.1))

@@ -108,19 +108,19 @@ def map_ranges(work: Callable[[slice], Result], total: int, size: int, workers: 
     return map_tasks(lambda i: work(slice(i, min(i + size, total))), range(0, total, size), workers)
 
 
-_OneTask = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int)
-_AllTasks = ctypes.CFUNCTYPE(None, _OneTask, ctypes.c_void_p, ctypes.c_int, ctypes.POINTER(ctypes.c_int))
+_Join = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_LendThreads = ctypes.CFUNCTYPE(None, _Join, ctypes.c_void_p, ctypes.c_int, ctypes.POINTER(ctypes.c_int))
 _teams: dict[int, Any] = {}  # kept for good, as compiled code holds their addresses
 
 
 def team_address(workers: int) -> int:
     """For a compiled routine that shares out its own tasks (fortran/base/team.f90)."""
 
-    def run_all(run: Any, work: int, tasks: int, status: Any) -> None:
+    def lend_threads(join: Any, job: int, most: int, status: Any) -> None:
         with contextlib.suppress(KeyboardInterrupt):  # the routine returns, and reports it
-            map_tasks(functools.partial(run, work), range(1, tasks + 1), workers)
+            map_tasks(join, [job] * min(most, workers), workers)
             status[0] = 0
 
     if workers not in _teams:
-        _teams.setdefault(workers, _AllTasks(run_all))
+        _teams.setdefault(workers, _LendThreads(lend_threads))
     return ctypes.cast(_teams[workers], ctypes.c_void_p).value or 0
