@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from iterative.layouts import in_dimension
+from iterative.layouts import in_dimension, inside
 from numpy.testing import assert_allclose
 from samples import scattered, wave
 from strewn import KernelSpline, ThinPlateSpline
 from strewn._solvers.dense import factors, variance_tree
-from strewn.kernels import Gaussian, Power, Tension
+from strewn.kernels import Gaussian, Matern, Multiquadric, Power, Tension
 
 pytestmark = pytest.mark.filterwarnings("ignore::strewn.StrewnWarning")
 
@@ -74,6 +74,35 @@ def test_close_to_interpolation(layout, both_ways):
     found, direct, given_up = both_ways(ThinPlateSpline(smoothing=0).fit(*data), points)
     assert given_up < len(points) / 10
     assert_allclose(found, direct, rtol=1e-4, atol=1e-3 * np.quantile(direct, 0.9))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "layout", "d", "noise"), [(Multiquadric(), "clustered", 2, 0.003), (Gaussian(), "tracks", 3, 0.1)]
+)
+def test_small_errors_beside_the_sites_are_as_accurate_as_large_ones(kernel, layout, d, noise, both_ways):
+    (sites, *_), points = survey(layout, d)
+    values = wave(sites) + noise * np.random.default_rng(1).standard_normal(len(sites))
+    found, direct, given_up = both_ways(KernelSpline(kernel).fit(sites, values), points)
+    assert given_up < len(points) / 2
+    assert_allclose(found, direct, rtol=1e-4)
+
+
+def test_errors_on_the_faces_of_boxes_are_within_the_tolerance(monkeypatch):
+    """There they are 15 times the worst of the checked ones."""
+    random = np.random.default_rng(8)
+    sites = in_dimension("clustered", 700, 3, random)
+    model = KernelSpline(Tension()).fit(sites, wave(sites) + 0.003 * random.standard_normal(700))
+    points = np.vstack([sites[:500] + 1e-3 * random.standard_normal((500, 3)), inside(sites, 60_000)])
+    monkeypatch.setattr(variance_tree, "_tree_is_quicker", lambda *_: True)
+    found = model.predict(points, True)[1]
+    monkeypatch.setattr(variance_tree, "_tree_is_quicker", lambda *_: False)
+    assert_allclose(found, model.predict(points, True)[1], rtol=1e-4)
+
+
+def test_a_tree_that_is_mostly_rounding_is_not_used(both_ways):
+    (sites, *_), points = survey("clustered", 2)
+    found, direct, given_up = both_ways(KernelSpline(Matern(0.5, 2.5), smoothing=0).fit(sites, wave(sites)), points)
+    assert given_up == len(points) and np.array_equal(found, direct)
 
 
 def test_a_tree_that_misses_its_tolerance_is_not_used(both_ways, monkeypatch):

@@ -24,9 +24,13 @@ from .regression import in_chunks
 
 TOLERANCE = 1e-4  # of a standard error
 NEAR_INTERPOLATION = 1e-3  # of a large one instead, where they fall to nothing at the sites
+_NEGLIGIBLE = 1e-4  # of a large variance: a nugget that leaves a fit close to interpolation
 _GAP = 1.3  # in half-widths, beyond which a site is not near a box
 _DEGREES = {1: (12, 20), 2: (8, 12), 3: (7, 10)}  # by the dimension: to try in turn
-_CHECKED, _SAFETY = 64, 4  # points that are also done directly, and the margin by which they must agree
+_CHECKED = 64  # random points that are also done directly, and as many again where least is allowed
+_SAFETY = 16  # the margin by which they must agree, as the few points on a box's faces miss by far more than most
+_ROUNDING_SAFETY = 8  # likewise, for the estimate of rounding
+_MOST_AT_RISK = 0.03  # of the points: to do more directly costs more than a higher degree
 _BOX_COST, _KERNEL_COST = 3e6, 40  # in multiplications
 _POINTS_AT_ONCE, _ENTRIES_AT_ONCE, _ENTRIES_A_TASK = 1 << 21, 1 << 23, 1 << 20
 _WIDEST_COMPILED = 700  # a wider form outgrows the cache, and is left to the BLAS
@@ -45,12 +49,21 @@ def variances_at(
         inside = geometry.embed(rows)
         checked = np.random.default_rng(0).integers(len(rows), size=_CHECKED)
         exact = directly(rows[checked])
-        for degree in _DEGREES[inside.shape[1]] if np.abs(inside).max() < 1e100 else ():
+        degrees = _DEGREES[inside.shape[1]] if np.abs(inside).max() < 1e100 else ()
+        for degree in degrees:
             found, rounding = _Tree(geometry, rows, inside, degree, workers).variances(factors)
             allowed = _allowed(found, exact, factors.smoothing)
-            doubtful = np.asarray((_SAFETY * rounding > allowed).any(axis=1))
-            if (doubtful[checked, None] | (_SAFETY * np.abs(found[checked] - exact) <= allowed[checked])).all():
-                if doubtful.any():
+            doubtful = np.asarray((_ROUNDING_SAFETY * rounding > allowed).any(axis=1))
+            if doubtful.mean() > 0.5:  # which leaves too few to check, and little to save
+                break
+            if not (doubtful[checked, None] | (_SAFETY * np.abs(found[checked] - exact) <= allowed[checked])).all():
+                continue
+            # The error is no smaller beside a site, where less is allowed and few random points fall.
+            tight = _among_the_least(np.where(doubtful[:, None], np.inf, allowed))
+            miss = np.abs(found[tight] - directly(rows[tight])).max(axis=0, where=~doubtful[tight, None], initial=0)
+            at_risk = ~(_SAFETY * miss <= allowed).all(axis=1)
+            if at_risk.mean() <= _MOST_AT_RISK or degree == max(degrees):
+                if (doubtful := doubtful | at_risk).any():
                     found[doubtful] = in_chunks(directly, rows[doubtful], n)
                 return found
         return in_chunks(directly, rows, n)
@@ -62,14 +75,21 @@ def variances_at(
 def _allowed(variances: Floats, typical: Floats, nuggets: Floats) -> Floats:
     """The error in each variance that leaves its root within the tolerance."""
     large = np.quantile(np.maximum(typical, 0), 0.9, axis=0)
-    slack = NEAR_INTERPOLATION * np.sqrt(large) * (nuggets < np.median(typical, axis=0))
+    slack = NEAR_INTERPOLATION * np.sqrt(large) * (nuggets < _NEGLIGIBLE * large)
     roots = np.sqrt(np.maximum(variances, 0))
     return 2 * roots * np.maximum(TOLERANCE * roots, slack) + slack**2
 
 
+def _among_the_least(allowed: Floats) -> Ints:
+    """Rows that are each the least of a random handful, or of up to thousands, in a random column."""
+    (m, k), random = allowed.shape, np.random.default_rng(0)
+    draws = (random.integers(m, size=size) for size in np.geomspace(10, 10_000, _CHECKED, dtype=int))
+    return np.array([rows[allowed[rows, random.integers(k)].argmin()] for rows in draws])
+
+
 def _tree_is_quicker(factors: Factors, points: int, d: int) -> bool:
     n, terms, (count, quadratic) = len(factors.null), len(_polynomials(d, _DEGREES[d][0]).degrees), factors.kinds
-    setting_up = n * quadratic * (not is_known(factors, "forms")) + 2**d * 10 * terms + _CHECKED
+    setting_up = n * quadratic * (not is_known(factors, "forms")) + 2**d * 10 * terms + 2 * _CHECKED
     has_room = 8.0 * (count + 2) * n * n < available_bytes() / 2
     return has_room and points * (n * n - 4 * terms**2) > 1.5 * setting_up * n * n + 100 * _BOX_COST
 
