@@ -4,8 +4,10 @@
 set -eu
 PYTHON=${PYTHON:-python3}
 here=$PWD/build/newest
-needs="meson-python meson ninja numpy scipy matplotlib xarray pandas netCDF4 rasterio pyproj openpyxl pyarrow
-    dask[array] distributed zarr pytest pytest-xdist hypothesis scikit-learn geopandas"
+# What builds and runs strewn[all]. Anything left out here would be built from its source on a Python too new for it.
+declared=$(sed -n '/^requires =/p; /^dependencies =/p; /^\[project.optional-dependencies\]/,/^all =/p' pyproject.toml |
+    grep -o '"[^"]*"' | tr -d '"' | grep -v '^strewn')
+needs="$declared ninja pytest pytest-xdist hypothesis scikit-learn geopandas"
 
 interpreter() {
     for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}"/versions/"$1".*/bin/python; do

@@ -19,7 +19,7 @@ from scipy.sparse import csr_array
 X, Y = scattered(60, noise=0.1)
 P = 0.2 + 0.6 * scattered(10, seed=1)[0]
 UTM = 1000 * X + [5e5, 6e6]
-DAYS = np.datetime64("2020-01-01") + np.arange(0, 300, 5)
+DAYS = np.datetime64("2020-01-01") + np.arange(0, 300, 5).astype("m8[D]")
 SEASON = np.sin(np.arange(60) / 9) + Y / 10
 
 
@@ -69,15 +69,16 @@ SPELLINGS = {
 @pytest.mark.parametrize("kind", ["ThinPlateSpline", "KernelSpline", "Shepard"])
 def test_dates_are_days_however_they_are_spelt(kind, spell):
     model, plain = (getattr(strewn, kind)().fit(each, SEASON) for each in (spell(DAYS), DAYS.astype(float)))
+    later = DAYS + np.timedelta64(2, "D")
     for other in SPELLINGS.values():
-        assert_allclose(reloaded(model).predict(other(DAYS + 2)), plain.predict(DAYS.astype(float) + 2))
+        assert_allclose(reloaded(model).predict(other(later)), plain.predict(DAYS.astype(float) + 2))
     assert_allclose(model.gradient(DAYS[5]), plain.gradient(DAYS[5].astype(float)))
     with pytest.raises(strewn.InputError, match="holds dates"):
         plain.predict(DAYS)
 
 
 def test_grids_and_plots_show_dates():
-    model = strewn.ThinPlateSpline(missing="drop").fit(np.append(DAYS, np.datetime64("NaT")), [*SEASON, 0])
+    model = strewn.ThinPlateSpline(missing="drop").fit(np.append(DAYS, np.datetime64("NaT", "D")), [*SEASON, 0])
     grid = model.grid(spacing=np.timedelta64(120, "h"), region=DAYS[[0, 4]])
     assert_array_equal(grid.x, DAYS[:5])
     assert_allclose(grid, model.fitted_[:5])
