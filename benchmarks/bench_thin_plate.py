@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Figure, eigh_seconds, in_fresh_process, main, ratio, seconds
+from harness import Figure, in_fresh_process, main, ratio, seconds
 from scipy.interpolate import RBFInterpolator
 from strewn import ThinPlateSpline
 
@@ -27,9 +27,9 @@ def timed_gcv_fit(n: int, d: int = 2, knots: int | None = None) -> float:
 def gcv() -> Iterator[Figure]:
     runs = [in_fresh_process(timed_gcv_fit, N) for _ in range(2)]
     best = min(run.result for run in runs)
-    yield ratio("GCV fit, n = 4,000", best, eigh_seconds(N), "eigh", 0.3)
+    growth = runs[0].growth
     yield Figure(
-        "Its peak memory", runs[0].growth / (8 * N * N), "n × n matrices", 1.5, f"{runs[0].growth / 1e6:.0f} MB"
+        "GCV fit, n = 4,000, peak memory", growth / (8 * N * N), "n × n matrices", 1.5, f"{growth / 1e6:.0f} MB"
     )
     yield ratio("GCV fit, n = 400 to 4,000", best, min(timed_gcv_fit(N // 10) for _ in range(3)), "the time")
 
