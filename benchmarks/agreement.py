@@ -1,4 +1,4 @@
-"""The iterative solver beside the dense one for every kernel, dimension and layout."""
+"""The iterative solver, and the tree of variances, beside the direct forms for every kernel, dimension and layout."""
 
 import itertools
 import sys
@@ -16,6 +16,7 @@ from iterative.layouts import NAMES, gap, in_dimension, inside, tracks  # noqa: 
 from samples import wave  # noqa: E402
 
 SITES, SITES_FOR_ERRORS = 3000, 5000  # the second is more than errors are ever found for exactly
+SITES_FOR_A_TREE = 1000
 KERNELS = {"Thin plate": None, "Power(0.7)": Power(0.7), "Tension": Tension(), "Matérn 3/2": Matern()}
 KERNELS |= {"Matérn 5/2": Matern(0.3, 2.5), "Multiquadric": Multiquadric(), "Gaussian": Gaussian()}
 
@@ -73,6 +74,30 @@ def errors() -> Iterator[Figure]:
             yield Figure(f"{name}: standard errors, {kind}", np.nanmax(off), "%", target, detail)
 
 
+def tree_errors() -> Iterator[Figure]:
+    """A few points are always done directly, so this also shows how far one depends on the others."""
+    for name, kernel in KERNELS.items():
+        worst, fitted = {True: 0.0, False: 0.0}, 0
+        cases = list(itertools.product(NAMES, (2, 3), (0.1, 0.003, 0)))
+        for layout, d, noise in cases:
+            sites, values, near = survey(layout, SITES_FOR_A_TREE, d, noise)
+            points = np.vstack([near, sites, inside(sites, 100_000)])
+            try:
+                model = fit(kernel, sites, values, smoothing="gcv" if noise else 0)
+                together = model.predict(points, True)[1][:10_000]
+            except SolverError:
+                continue
+            direct = np.concatenate([model.predict(few, True)[1] for few in np.split(points[:10_000], 100)])
+            # As docs/thin-plate.md draws the line: GCV too may choose to all but interpolate.
+            smoothed = bool(noise and model.sigma_ >= 0.01 * np.quantile(direct, 0.9))
+            off = np.abs(together - direct) / (direct if smoothed else direct.max())
+            worst[smoothed] = max(worst[smoothed], off.max())
+            fitted += 1
+        detail = f"{len(cases) - fitted} of {len(cases)} refused"
+        yield Figure(f"{name}: errors among many points, smoothed", worst[True], "of the direct ones", 1e-4)
+        yield Figure(f"{name}: the same, close to interpolation", worst[False], "of the largest", 1e-3, detail)
+
+
 def long_tracks() -> Iterator[Figure]:
     """Too many sites for the dense solver. The interpolant of a unit value at a further site has, as its coefficient
     there, the exact precision of that site given the others."""
@@ -90,4 +115,4 @@ def long_tracks() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    main(fits, errors, long_tracks)
+    main(fits, errors, tree_errors, long_tracks)
